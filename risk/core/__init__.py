@@ -1,0 +1,1 @@
+"""The rules, as plain data and functions: no Django, no clock, no randomness, no float."""

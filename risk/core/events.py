@@ -1,0 +1,119 @@
+"""What a matching engine reports. The annotations are the wire format's rules as well."""
+
+from datetime import date, datetime
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from risk.core.exposure import Metric
+from risk.core.money import MAX_AMOUNT_MICROS, dollars
+
+MAX_SHARES = 1_000_000_000
+
+
+class Micros(int):
+    """Marks a field that is micros in memory and decimal dollars on the wire."""
+
+    __slots__ = ()
+
+
+Name = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f\x7f]{1,128}\Z")]
+Code = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9][A-Za-z0-9_.-]{0,31}\Z")]
+Shares = Annotated[int, Meta(ge=1, le=MAX_SHARES)]
+SharesOrNone = Annotated[int, Meta(ge=0, le=MAX_SHARES)]
+Side = Literal["buy", "sell", "short", "short_exempt"]
+
+# Cancels that the exchange makes wholesale. A net value swings while they run, so they raise nothing.
+MASS_CANCEL_REASONS = frozenset({"limit", "kill_switch", "purge", "cancel_on_disconnect"})
+
+
+class _Event(Struct, kw_only=True, tag_field="type", omit_defaults=True, gc=False):
+    id: Name
+    ts: Annotated[datetime, Meta(tz=True)]
+    mpid: Code
+    session: Name
+    underlying: Name | None = None
+
+
+class Order(_Event, kw_only=True, tag="order"):
+    order_id: Name
+    symbol: Name
+    side: Side
+    qty: Shares
+    price: Micros | None = None
+    resting_qty: SharesOrNone | None = None
+    tif: Literal["day", "ioc", "fok"] | None = None
+    capacity: Literal["agency", "principal", "riskless_principal"] | None = None
+
+    def __post_init__(self) -> None:
+        if self.price is not None:
+            _check_notional(self.qty, self.price)
+
+
+class Replace(_Event, kw_only=True, tag="replace"):
+    order_id: Name
+    qty: SharesOrNone
+    price: Micros
+    resting_qty: SharesOrNone | None = None
+
+    def __post_init__(self) -> None:
+        _check_notional(self.qty, self.price)
+
+
+class Cancel(_Event, kw_only=True, tag="cancel"):
+    order_id: Name
+    qty: Shares | None = None
+    reason: Name | None = None
+
+
+class Fill(_Event, kw_only=True, tag="fill"):
+    symbol: Name
+    side: Side
+    qty: Shares
+    price: Micros
+    order_id: Name | None = None
+
+    def __post_init__(self) -> None:
+        _check_notional(self.qty, self.price)
+
+
+class Bust(_Event, kw_only=True, tag="bust"):
+    ref: Name
+    ref_day: date | None = None
+
+
+class Correct(_Event, kw_only=True, tag="correct"):
+    ref: Name
+    qty: Shares
+    price: Micros
+    ref_day: date | None = None
+
+    def __post_init__(self) -> None:
+        _check_notional(self.qty, self.price)
+
+
+class Reject(_Event, kw_only=True, tag="reject"):
+    order_id: Name
+    reason: Name
+    message: str | None = None
+    scope: Name | None = None
+    metric: Metric | None = None
+    limit: Micros | None = None
+
+    def __post_init__(self) -> None:
+        if self.reason == "limit" and None in (self.scope, self.metric, self.limit):
+            raise ValueError("A reject for reason `limit` needs `scope`, `metric` and `limit`")
+
+
+Event = Order | Replace | Cancel | Fill | Bust | Correct | Reject
+
+
+def event_type(event: Event) -> str:
+    return str(event.__struct_config__.tag)
+
+
+def _check_notional(qty: int, price_micros: int) -> None:
+    if price_micros <= 0:
+        raise ValueError("`price` must be above zero")
+    if qty * price_micros > MAX_AMOUNT_MICROS:
+        raise ValueError(f"`qty` times `price` cannot be above {dollars(MAX_AMOUNT_MICROS)}")

@@ -1,0 +1,39 @@
+"""The six cumulative values of Rule 2618(a)(2), of which four are stored and two are sums."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Metric(StrEnum):
+    GROSS_TRADE = "gross_trade"
+    NET_TRADE = "net_trade"
+    GROSS_OPEN = "gross_open"
+    NET_OPEN = "net_open"
+    GROSS_TOTAL = "gross_total"
+    NET_TOTAL = "net_total"
+
+    @property
+    def label(self) -> str:
+        return self.replace("_", " ")
+
+
+@dataclass(slots=True)
+class Exposure:
+    """One scope's values on one day, in micros. Each metric is the attribute of its name."""
+
+    gross_trade: int = 0
+    net_trade: int = 0
+    gross_open: int = 0
+    net_open: int = 0
+
+    @property
+    def gross_total(self) -> int:
+        return self.gross_trade + self.gross_open
+
+    @property
+    def net_total(self) -> int:
+        return self.net_trade + self.net_open
+
+    def __getitem__(self, metric: Metric) -> int:
+        value_micros: int = getattr(self, metric)
+        return value_micros

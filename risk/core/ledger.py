@@ -1,0 +1,267 @@
+"""One firm's books: events go in, exposure moves, and crossings come out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+from risk.core.days import trading_day
+from risk.core.events import MASS_CANCEL_REASONS, Bust, Cancel, Correct, Event, Fill, Order, Reject, Replace
+from risk.core.exposure import Exposure, Metric
+from risk.core.limits import EVERYONE, STANDARD_LEVELS, Action, Crossing, Limit, Tracks, Watch, lifts_block
+from risk.core.members import Member
+
+Key = tuple[date, str, str]
+"""Day, session and id: what names an event, an order or a fill within a firm."""
+
+Scopes = tuple[str, ...]
+
+
+class Contradiction(Exception):
+    """The event cannot be true beside the earlier ones. It has changed nothing."""
+
+
+class OpenOrder(NamedTuple):
+    scopes: Scopes
+    """Where it was booked, and so where it comes off, whatever is registered later."""
+    symbol: str
+    sign: int
+    price_micros: int
+    leaves_qty: int
+    resting_qty: int
+    """A cap on what counts, so that the fills an order got on entry do not come off twice."""
+
+    @property
+    def open_qty(self) -> int:
+        return min(self.leaves_qty, self.resting_qty)
+
+
+class Trade(NamedTuple):
+    """A fill as it now stands. One with no scopes is a bust or correction that waits for its fill."""
+
+    scopes: Scopes
+    sign: int
+    value_micros: int
+    busted: bool
+
+
+@dataclass(slots=True)
+class Account:
+    exposure: Exposure
+    watches: dict[Metric, Watch]
+
+
+@dataclass(frozen=True, slots=True)
+class LimitChange:
+    rearmed: bool
+    released_days: list[date] = field(default_factory=list)
+    crossings: list[Crossing] = field(default_factory=list)
+
+
+class Ledger:
+    """Holds whatever state it is given or has built up. It expects each event once.
+
+    A worker fills `accounts`, `orders` and `trades` with just the entries that its batch names, and
+    stores what changed. Left alone, a ledger keeps them all in memory.
+    """
+
+    def __init__(
+        self,
+        member: Member,
+        today: date,
+        limits: Mapping[str, Mapping[Metric, Limit]],
+        tracks: Mapping[str, Tracks] | None = None,
+    ) -> None:
+        self.member = member
+        self.today = today
+        self.accounts: dict[tuple[date, str], Account] = {}
+        self.orders: dict[Key, OpenOrder] = {}
+        self.trades: dict[Key, Trade] = {}
+        self._limits = {scope: dict(by_metric) for scope, by_metric in limits.items()}
+        self._tracks = tracks or {}
+        self._routes: dict[tuple[date, Scopes], list[Account]] = {}
+        self._scopes: dict[tuple[str, str], Scopes] = {}
+
+    def open_account(
+        self,
+        day: date,
+        scope: str,
+        exposure: Exposure,
+        used: Mapping[Metric, Mapping[int, int]],
+        blocks: Mapping[Metric, Action],
+    ) -> Account:
+        watches = {
+            metric: self._watch(day, scope, metric, used.get(metric, {}), blocks.get(metric))
+            for metric in Metric
+            if metric in self._limits.get(scope, ())
+        }
+        account = self.accounts[day, scope] = Account(exposure, watches)
+        return account
+
+    def apply(self, event: Event) -> list[Crossing]:
+        day = trading_day(event.ts)
+        match event:
+            case Order():
+                return self._order(day, event)
+            case Cancel():
+                return self._cancel(day, event)
+            case Fill():
+                return self._fill(day, event)
+            case Replace():
+                return self._replace(day, event)
+            case Bust() | Correct():
+                return self._amend(event.ref_day or day, event)
+            case Reject():
+                return self._reject(day, event)
+
+    def set_limit(self, scope: str, metric: Metric, new: Limit | None) -> LimitChange:
+        """Put another limit in force, or none. Edits, allocation and revocation all come to this."""
+        limits = self._limits.setdefault(scope, {})
+        old = limits.pop(metric, None)
+        if new is not None:
+            limits[metric] = new
+        change = LimitChange(rearmed=old is None or new is None or old.value_micros != new.value_micros)
+        if new == old:
+            return change
+        for (day, account_scope), account in sorted(self.accounts.items()):
+            if account_scope != scope:
+                continue
+            value_micros = account.exposure[metric]
+            watch = account.watches.pop(metric, None)
+            block = watch.block if watch else None
+            if watch and block and lifts_block(watch.limit, new, value_micros):
+                change.released_days.append(day)
+                block = None
+            if new is not None:
+                used = watch.used if watch and not change.rearmed else {}
+                watch = account.watches[metric] = self._watch(day, scope, metric, used, block)
+                if watch.live and (crossing := watch.observe(value_micros)):
+                    change.crossings.append(crossing)
+        return change
+
+    def _order(self, day: date, event: Order) -> list[Crossing]:
+        if event.price is None or event.tif in ("ioc", "fok") or event.underlying:
+            return []
+        key = (day, event.session, event.order_id)
+        if key in self.orders:
+            raise Contradiction(f"Order {event.order_id} is already open on this session")
+        resting_qty = event.qty if event.resting_qty is None else event.resting_qty
+        sign = 1 if event.side == "buy" else -1
+        order = OpenOrder(self._scopes_of(event), event.symbol, sign, event.price, event.qty, resting_qty)
+        return self._judge(self._restate(key, order, 0))
+
+    def _cancel(self, day: date, event: Cancel) -> list[Crossing]:
+        accounts = self._reduce((day, event.session, event.order_id), event.qty)
+        return [] if event.reason in MASS_CANCEL_REASONS else self._judge(accounts)
+
+    def _replace(self, day: date, event: Replace) -> list[Crossing]:
+        key = (day, event.session, event.order_id)
+        if (old := self.orders.get(key)) is None:
+            return []
+        resting_qty = event.qty if event.resting_qty is None else event.resting_qty
+        new = old._replace(price_micros=event.price, leaves_qty=event.qty, resting_qty=resting_qty)
+        return self._judge(self._restate(key, new, old.open_qty * old.price_micros))
+
+    def _fill(self, day: date, event: Fill) -> list[Crossing]:
+        if event.underlying:
+            return []
+        key = (day, event.session, event.id)
+        waiting = self.trades.get(key)
+        trade = self.trades[key] = Trade(
+            self._scopes_of(event),
+            1 if event.side == "buy" else -1,
+            waiting.value_micros if waiting else event.qty * event.price,
+            waiting.busted if waiting else False,
+        )
+        traded = self._book_trade(day, trade, trade.value_micros)
+        reduced = self._reduce((day, event.session, event.order_id), event.qty) if event.order_id else []
+        return self._judge(traded) + (self._judge(reduced) if reduced is not traded else [])
+
+    def _amend(self, day: date, event: Bust | Correct) -> list[Crossing]:
+        key = (day, event.session, event.ref)
+        old = self.trades.get(key, Trade((), 0, 0, False))
+        if old.busted or event.underlying:
+            return []
+        if isinstance(event, Bust):
+            new = old._replace(value_micros=0, busted=True)
+        else:
+            new = old._replace(value_micros=event.qty * event.price)
+        self.trades[key] = new
+        return self._judge(self._book_trade(day, new, new.value_micros - old.value_micros))
+
+    def _reject(self, day: date, event: Reject) -> list[Crossing]:
+        if event.reason != "limit" or event.scope is None or event.metric is None or event.limit is None:
+            return []
+        if event.scope not in self._scopes_of(event):
+            raise Contradiction(f"The reject names {event.scope}, where this MPID and session do not count")
+        limit = self._limits.get(event.scope, {}).get(event.metric)
+        if limit is None or limit.value_micros > event.limit:
+            return []
+        [account] = self._accounts(day, (event.scope,))
+        crossing = account.watches[event.metric].breach(account.exposure[event.metric])
+        return [crossing] if crossing else []
+
+    def _reduce(self, key: Key, qty: int | None) -> list[Account]:
+        if (old := self.orders.get(key)) is None:
+            return []
+        scopes, symbol, sign, price_micros, leaves_qty, resting_qty = old
+        left = 0 if qty is None else max(0, leaves_qty - qty)
+        new = OpenOrder(scopes, symbol, sign, price_micros, left, resting_qty)
+        return self._restate(key, new, old.open_qty * price_micros)
+
+    def _restate(self, key: Key, order: OpenOrder, was_micros: int) -> list[Account]:
+        open_qty = order.open_qty
+        if open_qty:
+            self.orders[key] = order
+        else:
+            self.orders.pop(key, None)
+        change_micros = open_qty * order.price_micros - was_micros
+        if not change_micros:
+            return []
+        signed_micros = order.sign * change_micros
+        accounts = self._accounts(key[0], order.scopes)
+        for account in accounts:
+            exposure = account.exposure
+            exposure.gross_open += change_micros
+            exposure.net_open += signed_micros
+        return accounts
+
+    def _book_trade(self, day: date, trade: Trade, change_micros: int) -> list[Account]:
+        if not change_micros:
+            return []
+        accounts = self._accounts(day, trade.scopes)
+        for account in accounts:
+            account.exposure.gross_trade += change_micros
+            account.exposure.net_trade += trade.sign * change_micros
+        return accounts
+
+    @staticmethod
+    def _judge(accounts: list[Account]) -> list[Crossing]:
+        crossings = []
+        for account in accounts:
+            for metric, watch in account.watches.items():
+                value_micros = getattr(account.exposure, metric)
+                if abs(value_micros) >= watch.quiet_below and (crossing := watch.observe(value_micros)):
+                    crossings.append(crossing)
+        return crossings
+
+    def _scopes_of(self, event: Event) -> Scopes:
+        source = (event.mpid, event.session)
+        if (scopes := self._scopes.get(source)) is None:
+            scopes = self._scopes[source] = self.member.scopes(*source)
+        return scopes
+
+    def _accounts(self, day: date, scopes: Scopes) -> list[Account]:
+        if (accounts := self._routes.get((day, scopes))) is None:
+            accounts = self._routes[day, scopes] = [
+                self.accounts.get((day, scope)) or self.open_account(day, scope, Exposure(), {}, {})
+                for scope in scopes
+            ]
+        return accounts
+
+    def _watch(
+        self, day: date, scope: str, metric: Metric, used: Mapping[int, int], block: Action | None
+    ) -> Watch:
+        tracks = {EVERYONE: STANDARD_LEVELS, **self._tracks.get(scope, {})}
+        limit = self._limits[scope][metric]
+        return Watch(day, scope, metric, limit, tracks, day >= self.today, dict(used), block)

@@ -1,0 +1,115 @@
+"""Events as JSON Lines."""
+
+import re
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import msgspec
+
+from risk.core.days import trading_day
+from risk.core.events import Bust, Correct, Event, Micros
+from risk.core.money import plain, to_micros
+
+MAX_LINE_BYTES = 16_384
+
+_EARLIEST = datetime(1990, 1, 1, tzinfo=UTC)
+_LATEST = datetime(2200, 1, 1, tzinfo=UTC)
+_ID_FIELDS = ("id", "order_id", "ref")
+_UNREADABLE = (msgspec.DecodeError, ValueError, ArithmeticError, RecursionError)
+
+
+class Malformed(Exception):
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+        self.message = message
+
+
+class Clues(NamedTuple):
+    """Whatever can be told of a line that is no valid event."""
+
+    mpid: str
+    session: str
+    event_id: str
+    day: date | None
+
+
+def parse_event(line: bytes) -> Event:
+    if len(line) > MAX_LINE_BYTES:
+        raise Malformed("line_too_long", f"A line has at most {MAX_LINE_BYTES:,} bytes")
+    try:
+        event: Event = _events.decode(line)
+    except _UNREADABLE:
+        event = _parse_slowly(line)
+    if not _EARLIEST <= event.ts < _LATEST:
+        raise Malformed("invalid_time", f"`ts` cannot be in the year {event.ts.year}")
+    if type(event) is Bust or type(event) is Correct:
+        if event.ref_day and not _EARLIEST.date() <= event.ref_day <= trading_day(event.ts):
+            raise Malformed("invalid_time", f"`ref_day` {event.ref_day} cannot be the day of an earlier fill")
+    event.mpid = event.mpid.upper()
+    event.session = event.session.upper()
+    return event
+
+
+def format_event(event: Event) -> bytes:
+    return _encoder.encode(event)
+
+
+def clues(line: bytes) -> Clues:
+    """Searches the text, since a line that was cut short still says whose exposure it leaves incomplete."""
+
+    def find(field: str) -> str:
+        found = re.search(rb'"%b"\s*:\s*"?([ !#-+\--\[\]-|~]{1,128})' % field.encode(), line)
+        return found[1].decode().strip() if found else ""
+
+    try:
+        moment = datetime.fromisoformat(find("ts"))
+        day = trading_day(moment) if moment.tzinfo and _EARLIEST <= moment < _LATEST else None
+    except ValueError:
+        day = None
+    return Clues(find("mpid").upper(), find("session").upper(), find("id"), day)
+
+
+def _parse_slowly(line: bytes) -> Event:
+    """Takes ids that were written as numbers, or else finds the words for what is wrong."""
+    try:
+        fields = _anything.decode(line)
+    except _UNREADABLE as error:
+        raise Malformed("invalid_json", f"The line is not valid JSON: {error}") from None
+    if not isinstance(fields, dict):
+        raise Malformed("invalid_event", "Each line holds one JSON object")
+    for name in _ID_FIELDS:
+        if type(fields.get(name)) is int:
+            fields[name] = str(fields[name])
+    try:
+        event: Event = _events.decode(_encoder.encode(fields))
+    except _UNREADABLE as error:
+        raise Malformed("invalid_event", _explain(str(error))) from None
+    return event
+
+
+def _explain(error: str) -> str:
+    cause, _, field = error.partition(" - at `$.")
+    if "matching regex" in cause:
+        cause = (
+            "Expected up to 32 letters, digits, dots, hyphens or underscores"
+            if field == "mpid`"
+            else "Expected 1 to 128 characters, none of them a control character"
+        )
+    return (f"`{field}: {cause}" if field else cause)[:300]
+
+
+@lru_cache(maxsize=65_536, typed=True)
+def _read_micros(_: type, amount: Any) -> Micros:
+    return Micros(to_micros(amount))
+
+
+def _read(kind: type, amount: Any) -> Micros:
+    return _read_micros(kind, None if isinstance(amount, list | dict) else amount)
+
+
+_events = msgspec.json.Decoder(Event, dec_hook=_read, float_hook=Decimal)
+_anything = msgspec.json.Decoder(float_hook=Decimal)
+_encoder = msgspec.json.Encoder(enc_hook=plain, decimal_format="number")

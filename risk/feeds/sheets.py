@@ -1,0 +1,100 @@
+"""The tables of members and of limits."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from risk.core.exposure import Metric
+from risk.core.limits import Action
+from risk.feeds.tables import Row, read_table
+
+
+@dataclass(frozen=True, slots=True)
+class MemberRow:
+    source: Row
+    firm: str
+    name: str
+    mpid: str
+    session: str
+    clearing_firm: str
+    interface: str | None
+    market_maker: bool | None
+    guarantee_reference: str
+    guarantee_date: date | None
+
+
+@dataclass(frozen=True, slots=True)
+class LimitRow:
+    source: Row
+    scope: str
+    metric: Metric
+    value_micros: int
+    action: Action | None
+    reason: str
+
+
+def read_members(data: bytes, encoding: str | None = None) -> tuple[list[MemberRow], list[str]]:
+    table = read_table(
+        data,
+        # An empty clearing firm means self-clearing, so a file that forgot the column must not pass.
+        ("firm", "mpid", "session", "clearing_firm"),
+        ("name", "interface", "market_maker", "guarantee_reference", "guarantee_date"),
+        encoding=encoding,
+    )
+    agreement = _Agreement()
+    members = []
+    for row in table.rows:
+        member = MemberRow(
+            row,
+            row.required("firm").upper(),
+            row["name"],
+            (row.required("mpid") if row["session"] or row["clearing_firm"] else row["mpid"]).upper(),
+            row["session"].upper(),
+            row["clearing_firm"].upper(),
+            row.choice("interface", {"fix": "fix", "binary": "binary"}) if row["interface"] else None,
+            row.flag("market_maker") if row["market_maker"] else None,
+            row["guarantee_reference"],
+            row.day("guarantee_date") if row["guarantee_date"] else None,
+        )
+        agreement.check(row, "name", member.firm, member.name or None)
+        agreement.check(row, "market_maker", member.firm, member.market_maker)
+        agreement.check(
+            row, "clearing_firm", member.mpid, (member.clearing_firm or member.firm) if member.mpid else None
+        )
+        agreement.check(row, "guarantee_reference", member.mpid, member.guarantee_reference or None)
+        agreement.check(row, "guarantee_date", member.mpid, member.guarantee_date)
+        agreement.check(row, "interface", member.session, member.interface if member.session else None)
+        members.append(member)
+    return members, table.notes
+
+
+def read_limits(data: bytes, encoding: str | None = None) -> tuple[list[LimitRow], list[str]]:
+    table = read_table(data, ("scope", "metric", "value"), ("action", "reason"), encoding=encoding)
+    agreement = _Agreement()
+    limits = []
+    for row in table.rows:
+        kind, colon, code = row.required("scope").partition(":")
+        limit = LimitRow(
+            row,
+            f"{kind.strip().lower()}{colon}{code.strip().upper()}",
+            row.choice("metric", {metric.value: metric for metric in Metric}),
+            row.amount("value"),
+            row.choice("action", {action.value: action for action in Action}) if row["action"] else None,
+            row["reason"],
+        )
+        agreement.check(row, "value", f"{limit.scope} {limit.metric}", limit.value_micros)
+        agreement.check(row, "action", f"{limit.scope} {limit.metric}", limit.action)
+        limits.append(limit)
+    return limits, table.notes
+
+
+class _Agreement:
+    """Two rows about one thing must say the same of it. The last one does not simply win."""
+
+    def __init__(self) -> None:
+        self._said: dict[tuple[str, str], tuple[object, int]] = {}
+
+    def check(self, row: Row, column: str, subject: str, value: object) -> None:
+        if value is not None:
+            first, number = self._said.setdefault((column, subject), (value, row.number))
+            if first != value:
+                raise row.error(column, f"It differs from what row {number} says of {subject}")
