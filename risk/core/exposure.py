@@ -34,6 +34,14 @@ class Exposure:
     def net_total(self) -> int:
         return self.net_trade + self.net_open
 
+    def __add__(self, other: "Exposure") -> "Exposure":
+        return Exposure(
+            self.gross_trade + other.gross_trade,
+            self.net_trade + other.net_trade,
+            self.gross_open + other.gross_open,
+            self.net_open + other.net_open,
+        )
+
     def __getitem__(self, metric: Metric) -> int:
         value_micros: int = getattr(self, metric)
         return value_micros

@@ -45,9 +45,9 @@ def parse_event(line: bytes) -> Event:
         event = _parse_slowly(line)
     if not _EARLIEST <= event.ts < _LATEST:
         raise Malformed("invalid_time", f"`ts` cannot be in the year {event.ts.year}")
-    if type(event) is Bust or type(event) is Correct:
-        if event.ref_day and not _EARLIEST.date() <= event.ref_day <= trading_day(event.ts):
-            raise Malformed("invalid_time", f"`ref_day` {event.ref_day} cannot be the day of an earlier fill")
+    ref_day = event.ref_day if type(event) is Bust or type(event) is Correct else None
+    if ref_day and not _EARLIEST.date() <= ref_day <= trading_day(event.ts):
+        raise Malformed("invalid_time", f"`ref_day` {ref_day} cannot be the day of an earlier fill")
     event.mpid = event.mpid.upper()
     event.session = event.session.upper()
     return event

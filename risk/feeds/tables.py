@@ -117,9 +117,7 @@ def _find_header(
             missing = min(missing, lacking, key=len)
             if number >= _TITLE_ROWS:
                 break
-    raise UnreadableFile(
-        f"No header with the columns {', '.join(required)} was found. Missing: {', '.join(missing)}."
-    )
+    raise UnreadableFile(f"No header has the columns {', '.join(required)}. Missing: {', '.join(missing)}.")
 
 
 def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -1,0 +1,54 @@
+"""The caller, resolved once, whether it came with a password, a token or a shell."""
+
+from dataclasses import dataclass
+
+from clearing.errors import Forbidden
+from clearing.models import ApiToken, Firm, Membership, Party, Role, User
+
+
+@dataclass(frozen=True, slots=True)
+class Actor:
+    name: str
+    party: Party
+    firm: Firm | None = None
+    role: Role | None = None
+    read_only: bool = False
+
+    @classmethod
+    def of_member(cls, membership: Membership) -> "Actor":
+        role = Role(membership.role)
+        return cls(membership.user.email, Party.FIRM, membership.firm, role, read_only=role is Role.VIEWER)
+
+    @classmethod
+    def of_operator(cls, user: User) -> "Actor":
+        return cls(user.email, Party.OPERATOR)
+
+    @classmethod
+    def of_token(cls, token: ApiToken) -> "Actor":
+        name = f"token {token.prefix} ({token.name})" if token.name else f"token {token.prefix}"
+        return cls(name, Party(token.party), token.firm, read_only=token.read_only)
+
+    @classmethod
+    def of_command_line(cls, firm: Firm | None = None) -> "Actor":
+        return cls("command line", Party.FIRM if firm else Party.OPERATOR, firm)
+
+    @property
+    def is_operator(self) -> bool:
+        return self.party is Party.OPERATOR
+
+    def require_write(self) -> None:
+        if self.read_only:
+            raise Forbidden(
+                "Viewers cannot make changes. Ask your firm's administrator for the risk manager role."
+                if self.role
+                else "This token is read-only."
+            )
+
+    def require_operator(self) -> None:
+        if not self.is_operator:
+            raise Forbidden("Only the exchange's operators can do this.")
+        self.require_write()
+
+
+SYSTEM = Actor("riskportal", Party.OPERATOR)
+"""The service itself, when it acts on a rule: a breach, a release, the end of a day."""

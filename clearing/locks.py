@@ -1,0 +1,35 @@
+"""Postgres advisory locks, held to the end of the transaction.
+
+They are always taken in this order: the registry, then firms by id, then the command feed's row.
+Postgres grants them first come, first served, so a change of settings waits for one batch at most.
+"""
+
+from collections.abc import Iterable
+
+from django.db import connection
+
+_REGISTRY, _FIRM, _INBOX = 26181, 26182, 26183
+
+
+def lock_registry(*, shared: bool = False) -> None:
+    """Intake shares it and registration takes it whole, so no event is held for an MPID that exists."""
+    _call("pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock", _REGISTRY, 0)
+
+
+def lock_firms(firm_ids: Iterable[int]) -> None:
+    """One writer per firm: a worker applying events, or a change of settings."""
+    for firm_id in sorted(set(firm_ids)):
+        _call("pg_advisory_xact_lock", _FIRM, firm_id)
+
+
+def try_lock_inbox(firm_id: int) -> bool:
+    """False if another worker is on this firm's events, in which case there is no use waiting."""
+    return bool(_call("pg_try_advisory_xact_lock", _INBOX, firm_id))
+
+
+def _call(function: str, space: int, key: int) -> object:
+    if not connection.in_atomic_block:
+        raise RuntimeError("A lock outside a transaction is released at once")
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT {function}(%s, %s)", [space, key])
+        return cursor.fetchone()[0]

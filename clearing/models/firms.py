@@ -1,0 +1,94 @@
+from django.db import models
+from django.db.models import F, Q
+from django.utils import timezone
+
+CODE_LENGTH = 32
+
+
+class Firm(models.Model):
+    """An Equity Member. A Clearing Member is a firm that some MPID names as its clearing firm."""
+
+    code = models.CharField(max_length=CODE_LENGTH, unique=True)
+    name = models.CharField(max_length=200)
+    market_maker = models.BooleanField(default=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class ScopeKind(models.TextChoices):
+    FIRM = "firm", "Firm"
+    MPID = "mpid", "MPID"
+    SESSION = "session", "Session"
+
+
+class Scope(models.Model):
+    """Anything a limit can be set on: a firm, an MPID or a session."""
+
+    key = models.CharField(max_length=CODE_LENGTH + 8, unique=True, db_collation="C")
+    kind = models.CharField(max_length=8, choices=ScopeKind)
+    firm = models.ForeignKey(Firm, models.PROTECT, related_name="scopes")
+    mpids: "models.ManyToManyField[Mpid, Coverage]" = models.ManyToManyField(
+        "Mpid", through="Coverage", related_name="scopes"
+    )
+
+    def __str__(self) -> str:
+        return self.key
+
+    @property
+    def code(self) -> str:
+        return self.key.partition(":")[2]
+
+    @property
+    def label(self) -> str:
+        return f"{ScopeKind(self.kind).label} {self.code}"
+
+
+class Mpid(models.Model):
+    code = models.CharField(max_length=CODE_LENGTH, unique=True)
+    firm = models.ForeignKey(Firm, models.PROTECT, related_name="mpids")
+    scope = models.OneToOneField(Scope, models.PROTECT, related_name="+")
+    clearing_firm = models.ForeignKey(Firm, models.PROTECT, null=True, related_name="cleared_mpids")
+    guarantee_reference = models.CharField(max_length=100, blank=True)
+    guarantee_date = models.DateField(null=True)
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(condition=~Q(clearing_firm=F("firm")), name="self_clearing_is_null"),
+        ]
+
+    def __str__(self) -> str:
+        return self.code
+
+
+class Interface(models.TextChoices):
+    FIX = "fix", "FIX"
+    BINARY = "binary", "Binary"
+
+
+class Session(models.Model):
+    code = models.CharField(max_length=CODE_LENGTH, unique=True)
+    firm = models.ForeignKey(Firm, models.PROTECT, related_name="sessions")
+    scope = models.OneToOneField(Scope, models.PROTECT, related_name="session")
+    interface = models.CharField(max_length=8, choices=Interface, default=Interface.FIX)
+
+    def __str__(self) -> str:
+        return self.code
+
+
+class Coverage(models.Model):
+    """An MPID within a scope: each of a firm's, each that a session carries, and an MPID itself."""
+
+    scope = models.ForeignKey(Scope, models.CASCADE, related_name="coverage")
+    mpid = models.ForeignKey(Mpid, models.CASCADE, related_name="coverage")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["scope", "mpid"], name="mpid_once_per_scope")]
+
+
+class Allocation(models.Model):
+    """While this row exists, the Clearing Member sets the scope's cumulative limits (Rule 2618(a)(4))."""
+
+    scope = models.OneToOneField(Scope, models.PROTECT, related_name="allocation")
+    clearing_firm = models.ForeignKey(Firm, models.PROTECT, related_name="allocations")
+    since = models.DateTimeField(default=timezone.now)

@@ -1,0 +1,88 @@
+from typing import Any, ClassVar
+
+from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
+from django.db import models
+from django.db.models import Q
+from django.db.models.functions import Lower
+from django.utils import timezone
+
+from clearing.models.firms import Firm
+
+
+class UserManager(BaseUserManager["User"]):
+    def get_by_natural_key(self, username: str | None) -> "User":
+        return self.get(email=(username or "").lower())
+
+    def create_user(self, email: str, password: str | None = None, **fields: Any) -> "User":
+        user = self.model(email=email.lower(), **fields)
+        user.set_password(password)
+        user.save()
+        return user
+
+    def create_superuser(self, email: str, password: str | None = None) -> "User":
+        """What `manage.py createsuperuser` calls. The nearest thing here is an operator."""
+        return self.create_user(email, password, is_operator=True)
+
+
+class User(AbstractBaseUser):
+    email = models.EmailField(unique=True)
+    is_active = models.BooleanField(default=True)
+    is_operator = models.BooleanField(default=False)
+
+    USERNAME_FIELD = EMAIL_FIELD = "email"
+    objects: ClassVar[UserManager] = UserManager()
+
+    class Meta:
+        constraints = [models.CheckConstraint(condition=Q(email=Lower("email")), name="email_is_lower_case")]
+
+
+class Role(models.TextChoices):
+    VIEWER = "viewer", "Viewer"
+    RISK_MANAGER = "risk_manager", "Risk manager"
+    ADMINISTRATOR = "administrator", "Administrator"
+
+
+class Membership(models.Model):
+    user = models.ForeignKey(User, models.CASCADE, related_name="memberships")
+    firm = models.ForeignKey(Firm, models.PROTECT, related_name="memberships")
+    role = models.CharField(max_length=16, choices=Role)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["user", "firm"], name="one_role_per_firm")]
+
+
+class Party(models.TextChoices):
+    """Whom a caller speaks for."""
+
+    FIRM = "firm"
+    OPERATOR = "operator"
+    ENGINE = "engine"
+
+
+class ApiToken(models.Model):
+    """Only a digest is kept. The prefix is the token's public name, for lists and the audit log."""
+
+    prefix = models.CharField(max_length=16, unique=True)
+    digest = models.CharField(max_length=64, unique=True)
+    name = models.CharField(max_length=100, blank=True)
+    party = models.CharField(max_length=8, choices=Party)
+    firm = models.ForeignKey(Firm, models.PROTECT, null=True, related_name="tokens")
+    read_only = models.BooleanField(default=False)
+    created_at = models.DateTimeField(default=timezone.now)
+    expires_at = models.DateTimeField(null=True)
+    revoked_at = models.DateTimeField(null=True)
+    last_used_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(
+                condition=Q(party="firm", firm__isnull=False) | (~Q(party="firm") & Q(firm__isnull=True)),
+                name="only_firm_tokens_have_a_firm",
+            )
+        ]
+
+    @property
+    def state(self) -> str:
+        if self.revoked_at:
+            return "revoked"
+        return "expired" if self.expires_at and self.expires_at <= timezone.now() else "active"

@@ -1,0 +1,146 @@
+"""Registering firms, MPIDs and sessions.
+
+A registration has effects on limits and held events too, so callers go through
+`risk.services.membership`, which takes the locks and sees to those.
+"""
+
+import re
+from datetime import date
+
+from django.db.models import Model
+
+from clearing import audit
+from clearing.actors import Actor
+from clearing.errors import Invalid
+from clearing.models import Audience, Coverage, Firm, Interface, Mpid, Scope, ScopeKind, Session
+
+_CODE = re.compile(r"[A-Z0-9][A-Z0-9_.-]{0,31}")
+
+
+def clean_code(text: str, field: str) -> str:
+    code = text.strip().upper()
+    if not _CODE.fullmatch(code):
+        raise Invalid(
+            f"{text[:40]!r} is not a code: up to 32 letters, digits, dots, hyphens or underscores.",
+            field=field,
+        )
+    return code
+
+
+def find_firm(code: str, field: str = "firm") -> Firm:
+    firm = Firm.objects.filter(code=clean_code(code, field)).first()
+    if firm is None:
+        raise Invalid(f"No firm has the code {code}.", field=field)
+    return firm
+
+
+class Registry:
+    """One operator's changes. It audits each, and remembers the firms that they touched."""
+
+    def __init__(self, actor: Actor, reason: str = "") -> None:
+        actor.require_operator()
+        self.actor = actor
+        self.reason = reason
+        self.changed: set[Firm] = set()
+
+    def firm(self, code: str, name: str, market_maker: bool | None = None) -> Firm:
+        code = clean_code(code, "firm")
+        firm = Firm.objects.filter(code=code).first()
+        before = firm and _firm_facts(firm)
+        firm = firm or Firm(code=code)
+        firm.name = _clean_line(name, "name", 200) or firm.name or code
+        if market_maker is not None:
+            firm.market_maker = market_maker
+        if before is None:
+            firm.save()
+            _new_scope(ScopeKind.FIRM, code, firm)
+        self._save(firm, firm.scopes.get(kind=ScopeKind.FIRM), before, _firm_facts(firm))
+        return firm
+
+    def mpid(
+        self,
+        firm: Firm,
+        code: str,
+        clearing_firm: Firm | None,
+        guarantee_reference: str = "",
+        guarantee_date: date | None = None,
+    ) -> Mpid:
+        code = clean_code(code, "mpid")
+        mpid = Mpid.objects.select_related("firm", "scope", "clearing_firm").filter(code=code).first()
+        before = mpid and _mpid_facts(mpid)
+        if mpid is None:
+            mpid = Mpid.objects.create(code=code, firm=firm, scope=_new_scope(ScopeKind.MPID, code, firm))
+            mpid.scopes.add(mpid.scope, firm.scopes.get(kind=ScopeKind.FIRM))
+        elif mpid.firm != firm:
+            raise Invalid(f"MPID {code} belongs to {mpid.firm.code}.", field="mpid")
+        clearing_firm = None if clearing_firm == firm else clearing_firm
+        if clearing_firm != mpid.clearing_firm:
+            # A letter of guarantee is one clearing firm's, and does not pass to the next.
+            mpid.clearing_firm, mpid.guarantee_reference, mpid.guarantee_date = clearing_firm, "", None
+        if guarantee_reference:
+            mpid.guarantee_reference = _clean_line(guarantee_reference, "guarantee_reference", 100)
+        mpid.guarantee_date = guarantee_date or mpid.guarantee_date
+        self._save(mpid, mpid.scope, before, _mpid_facts(mpid))
+        return mpid
+
+    def session(self, mpid: Mpid, code: str, interface: Interface | None = None) -> Session:
+        """Register a session, or let one carry a further MPID."""
+        code = clean_code(code, "session")
+        session = Session.objects.select_related("firm", "scope").filter(code=code).first()
+        before = session and _session_facts(session)
+        if session is None:
+            scope = _new_scope(ScopeKind.SESSION, code, mpid.firm)
+            session = Session(code=code, firm=mpid.firm, scope=scope)
+        elif session.firm != mpid.firm:
+            raise Invalid(f"Session {code} belongs to {session.firm.code}.", field="session")
+        session.interface = interface or session.interface
+        Coverage.objects.get_or_create(scope=session.scope, mpid=mpid)
+        self._save(session, session.scope, before, _session_facts(session))
+        return session
+
+    def _save(
+        self, row: Model, scope: Scope, before: dict[str, object] | None, after: dict[str, object]
+    ) -> None:
+        if before == after:
+            return
+        row.save()
+        self.changed.add(scope.firm)
+        action = f"{scope.kind}.{'changed' if before else 'registered'}"
+        # These entries name clearing firms and MPIDs, which a rival Clearing Member must not read.
+        audit.record(
+            self.actor,
+            action,
+            scope=scope,
+            before=before,
+            after=after,
+            reason=self.reason,
+            audience=Audience.FIRM,
+        )
+
+
+def _new_scope(kind: ScopeKind, code: str, firm: Firm) -> Scope:
+    return Scope.objects.create(key=f"{kind}:{code}", kind=kind, firm=firm)
+
+
+def _clean_line(text: str, field: str, length: int) -> str:
+    line = " ".join(text.split())
+    if len(line) > length or not line.isprintable():
+        raise Invalid(f"This is one line of at most {length} characters.", field=field)
+    return line
+
+
+def _firm_facts(firm: Firm) -> dict[str, object]:
+    return {"name": firm.name, "market_maker": firm.market_maker}
+
+
+def _mpid_facts(mpid: Mpid) -> dict[str, object]:
+    return {
+        "clearing_firm": mpid.clearing_firm.code if mpid.clearing_firm else None,
+        "guarantee_reference": mpid.guarantee_reference,
+        "guarantee_date": mpid.guarantee_date.isoformat() if mpid.guarantee_date else None,
+    }
+
+
+def _session_facts(session: Session) -> dict[str, object]:
+    mpids = session.scope.mpids.order_by("code").values_list("code", flat=True)
+    return {"interface": session.interface, "mpids": list(mpids)}

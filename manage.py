@@ -1,0 +1,14 @@
+#!/usr/bin/env python
+"""Django's commands. Without DATABASE_URL, REDIS_URL and SECRET_KEY they use the embedded stack."""
+
+import os
+import sys
+
+from django.core.management import execute_from_command_line
+
+from portal.local.stack import joined
+
+if __name__ == "__main__":
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
+    with joined(None):
+        execute_from_command_line(sys.argv)

@@ -1,0 +1,57 @@
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal.api.base import ApiView, lists
+from portal.api.fields import ReasonSerializer
+from portal.api.schema import page_of
+from risk.selectors.limits import allocations
+from risk.services.allocations import allocate, allocate_all, revoke
+
+
+class AllocationSerializer(serializers.Serializer[Any]):
+    scope = serializers.CharField(source="scope.key")
+    clearing_firm = serializers.CharField(source="clearing_firm.code")
+    since = serializers.DateTimeField()
+
+
+class Allocations(ApiView):
+    @lists(AllocationSerializer, "Scopes whose limits a Clearing Member sets")
+    def get(self, request: Request) -> Response:
+        return self.page(allocations(self.actor), AllocationSerializer)
+
+    @extend_schema(
+        operation_id="allocateAll",
+        summary="Allocate every eligible scope of the caller's firm",
+        request=ReasonSerializer,
+        responses=page_of(AllocationSerializer),
+    )
+    def post(self, request: Request) -> Response:
+        made = allocate_all(self.actor, reason=self.reason())
+        return Response({"results": AllocationSerializer(made, many=True).data, "next": None})
+
+
+class OneAllocation(ApiView):
+    @extend_schema(
+        operation_id="allocate",
+        summary="Allocate a scope's limits to its Clearing Member",
+        request=ReasonSerializer,
+        responses=AllocationSerializer,
+    )
+    def put(self, request: Request, scope: str) -> Response:
+        [allocation] = allocate(self.actor, [scope], reason=self.reason())
+        return Response(AllocationSerializer(allocation).data)
+
+    @extend_schema(
+        operation_id="revoke",
+        summary="Revoke an allocation",
+        description="The member's own limits are in force again, and are evaluated at once.",
+        parameters=[ReasonSerializer],
+        responses={204: None},
+    )
+    def delete(self, request: Request, scope: str) -> Response:
+        revoke(self.actor, scope, reason=self.reason())
+        return Response(status=204)

@@ -1,0 +1,107 @@
+"""What all views share: the caller, validation, the scope filter and paging."""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+from typing import Any, ClassVar, TypeVar, cast
+
+from django.db.models import Model, QuerySet
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.response import Response
+from rest_framework.utils.urls import replace_query_param
+from rest_framework.views import APIView
+
+from clearing.access import normal_key
+from clearing.actors import Actor
+from clearing.models import Party
+from portal.api.fields import ReasonSerializer
+from portal.api.schema import page_of
+from risk import clock
+
+M = TypeVar("M", bound=Model)
+V = TypeVar("V", bound=Callable[..., Response])
+Shape = type[serializers.Serializer[Any]]
+
+
+class ScopeQuery(serializers.Serializer[Any]):
+    scope = serializers.RegexField(
+        r"^(firm|mpid|session):.+$|^(FIRM|MPID|SESSION):.+$",
+        required=False,
+        error_messages={"invalid": "A scope is written like firm:NORTH, mpid:NRTA or session:NORTH1."},
+    )
+
+
+class ListQuery(ScopeQuery):
+    page_size = serializers.IntegerField(min_value=1, max_value=5000, default=1000)
+    cursor = serializers.IntegerField(
+        min_value=0, max_value=2**63 - 1, required=False, help_text="From `next`."
+    )
+
+
+class DayQuery(ListQuery):
+    day = serializers.DateField(required=False, help_text="The date in New York. Today by default.")
+
+
+def lists(row: Shape, summary: str, query: Shape = ListQuery) -> Callable[[V], V]:
+    name = row.__name__.removesuffix("Serializer")
+    return extend_schema(
+        operation_id=f"list{name}s", summary=summary, parameters=[query], responses=page_of(row)
+    )
+
+
+class ApiView(APIView):
+    parties: ClassVar[tuple[Party, ...]] = (Party.FIRM, Party.OPERATOR)
+
+    @property
+    def actor(self) -> Actor:
+        return cast(Actor, self.request.user)
+
+    def body(self, shape: Shape) -> dict[str, Any]:
+        return _validated(shape, self.request.data)
+
+    def query(self, shape: Shape) -> dict[str, Any]:
+        return _validated(shape, self.request.query_params.dict())
+
+    def reason(self) -> str:
+        """From the body or the query, since some clients send no body with DELETE."""
+        reason: str = self.body(ReasonSerializer)["reason"] or self.query(ReasonSerializer)["reason"]
+        return reason
+
+    def day(self) -> date:
+        day: date = self.query(DayQuery).get("day") or clock.today()
+        return day
+
+    def scope_filter(self) -> str | None:
+        scope = self.query(ScopeQuery).get("scope")
+        return normal_key(scope) if scope else None
+
+    def page(
+        self,
+        rows: QuerySet[M],
+        shape: Shape,
+        *,
+        order: str = "id",
+        scope_path: str = "scope__key",
+        prepare: Callable[[list[M]], Sequence[object]] = list,
+    ) -> Response:
+        """Keyset paging over a unique integer column, so rows that arrive meanwhile shift nothing."""
+        query = self.query(ListQuery)
+        column = order.removeprefix("-")
+        if scope := self.scope_filter():
+            rows = rows.filter(**{scope_path: scope})
+        if "cursor" in query:
+            rows = rows.filter(**{f"{column}__{'gt' if column == order else 'lt'}": query["cursor"]})
+        found = list(rows.order_by(order)[: query["page_size"] + 1])
+        shown = found[: query["page_size"]]
+        following = None
+        if len(found) > len(shown):
+            following = replace_query_param(
+                self.request.build_absolute_uri(), "cursor", getattr(shown[-1], column)
+            )
+        return Response({"results": shape(prepare(shown), many=True).data, "next": following})
+
+
+def _validated(shape: Shape, data: object) -> dict[str, Any]:
+    serializer = shape(data=data)
+    serializer.is_valid(raise_exception=True)
+    return dict(serializer.validated_data)

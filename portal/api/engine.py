@@ -1,0 +1,162 @@
+"""The matching engine's routes."""
+
+from typing import Any
+
+from django.http import UnreadablePostError
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiExample, extend_schema
+from rest_framework import serializers
+from rest_framework.exceptions import UnsupportedMediaType
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.utils.urls import replace_query_param
+
+from clearing.errors import Invalid
+from clearing.models import Party
+from portal.api.base import ApiView, lists
+from portal.api.readings import ValuesSerializer
+from risk import commands
+from risk.models import Command
+from risk.pipeline import intake
+from risk.selectors import feed
+from risk.selectors.engine import snapshot
+
+MAX_WAIT_SECONDS = 30
+
+_EXAMPLE = (
+    '{"id":"e1","ts":"2026-03-02T14:30:00Z","type":"fill","mpid":"NRTA","session":"NORTH1",'
+    '"symbol":"AAPL","side":"buy","qty":100,"price":"250.10"}'
+)
+
+
+class RefusedLineSerializer(serializers.Serializer[Any]):
+    line = serializers.IntegerField(help_text="From 1, counting blank lines.")
+    code = serializers.CharField()
+    message = serializers.CharField()
+
+
+class ReceiptSerializer(serializers.Serializer[Any]):
+    accepted = serializers.IntegerField(help_text="Repeats are accepted too, and later ignored.")
+    refused = RefusedLineSerializer(many=True)
+
+
+class StatusSerializer(serializers.Serializer[Any]):
+    backlog = serializers.IntegerField(help_text="Events accepted, but neither applied nor held.")
+    held = serializers.IntegerField(help_text="Events that wait for their MPID to be registered.")
+    last_seq = serializers.IntegerField()
+    confirmed_seq = serializers.IntegerField()
+
+
+class CommandQuery(serializers.Serializer[Any]):
+    after = serializers.IntegerField(min_value=0, default=0)
+    wait = serializers.DecimalField(
+        None,
+        None,
+        min_value=0,
+        default=0,
+        help_text=f"Seconds to wait for a command. Cut to {MAX_WAIT_SECONDS}.",
+    )
+
+
+class CommandSerializer(serializers.Serializer[Any]):
+    """Each type has further fields. An engine passes over the types that it does not know."""
+
+    seq = serializers.IntegerField()
+    type = serializers.CharField(help_text="`block`, `cancel_open`, `unblock`, `limit` or `member`.")
+    scope = serializers.CharField()
+    at = serializers.DateTimeField()
+
+    def to_representation(self, instance: Command) -> dict[str, Any]:
+        return {**super().to_representation(instance), **instance.details}
+
+
+class SnapshotSerializer(serializers.Serializer[Any]):
+    seq = serializers.IntegerField(help_text="Follow the commands after this one.")
+    day = serializers.DateField()
+    members = serializers.ListField(child=serializers.DictField())
+    limits = serializers.ListField(child=serializers.DictField())
+    blocks = serializers.ListField(child=serializers.DictField())
+    exposures = ValuesSerializer(many=True)
+    open_orders = serializers.ListField(child=serializers.DictField())
+    applied = serializers.ListField(
+        child=serializers.DictField(), help_text="Each session's last applied event."
+    )
+    backlog = serializers.IntegerField(help_text="Events accepted but not yet in these values.")
+
+
+class AckSerializer(serializers.Serializer[Any]):
+    seq = serializers.IntegerField(min_value=0)
+
+
+@extend_schema(tags=["engine"])
+class EngineView(ApiView):
+    parties = (Party.ENGINE,)
+
+
+class Events(EngineView):
+    @extend_schema(
+        operation_id="sendEvents",
+        summary="Send events",
+        description=f"JSON Lines: up to {intake.MAX_LINES:,} lines and {intake.MAX_BODY_BYTES:,} bytes. "
+        "What is accepted is committed. An empty body is a heartbeat.",
+        request={"application/x-ndjson": OpenApiTypes.STR},
+        responses={202: ReceiptSerializer},
+        examples=[OpenApiExample("A fill", _EXAMPLE, media_type="application/x-ndjson", request_only=True)],
+    )
+    def post(self, request: Request) -> Response:
+        if (encoding := request.headers.get("Content-Encoding", "identity")) != "identity":
+            raise UnsupportedMediaType(encoding, "Send the lines uncompressed.")
+        try:
+            body = request.body
+        except UnreadablePostError:
+            body = None
+        if body is None or len(body) < int(request.META.get("CONTENT_LENGTH") or 0):
+            raise Invalid("The request's body was cut short. None of it was taken.")
+        return Response(ReceiptSerializer(intake.take(body)).data, status=202)
+
+
+@extend_schema(tags=["engine"])
+class Status(ApiView):
+    parties = (Party.ENGINE, Party.OPERATOR)
+
+    @extend_schema(operation_id="getStatus", summary="How far the portal has got", responses=StatusSerializer)
+    def get(self, request: Request) -> Response:
+        health, counters = feed.health(), commands.counters()
+        return Response(
+            {
+                "backlog": health.backlog,
+                "held": health.held,
+                "last_seq": counters.last_seq,
+                "confirmed_seq": counters.confirmed_seq,
+            }
+        )
+
+
+class Commands(EngineView):
+    @lists(CommandSerializer, "The next commands, in order (long poll)", CommandQuery)
+    def get(self, request: Request) -> Response:
+        query = self.query(CommandQuery)
+        found = commands.after(query["after"], float(min(query["wait"], MAX_WAIT_SECONDS)))
+        following = None
+        if len(found) == commands.PAGE_SIZE:
+            following = replace_query_param(request.build_absolute_uri(), "after", found[-1].seq)
+        return Response({"results": CommandSerializer(found, many=True).data, "next": following})
+
+
+class Snapshot(EngineView):
+    @extend_schema(
+        operation_id="getSnapshot", summary="All that a starting engine needs", responses=SnapshotSerializer
+    )
+    def get(self, request: Request) -> Response:
+        return Response(snapshot())
+
+
+class Acks(EngineView):
+    @extend_schema(
+        operation_id="confirm",
+        summary="Confirm all commands up to one",
+        request=AckSerializer,
+        responses=AckSerializer,
+    )
+    def post(self, request: Request) -> Response:
+        return Response({"seq": commands.confirm(self.body(AckSerializer)["seq"])})

@@ -1,0 +1,118 @@
+from typing import Any
+
+from django.utils.http import parse_etags, quote_etag
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from clearing.access import find_scope
+from clearing.errors import NotFound
+from portal.api.base import ApiView, lists
+from portal.api.fields import MoneyField, ReasonSerializer
+from risk.core.exposure import Metric
+from risk.core.limits import Action
+from risk.models import LimitSetting
+from risk.models.limits import ACTIONS, METRICS
+from risk.selectors.limits import limits, with_use
+from risk.services.limits import Precondition, remove_limit, set_limit
+
+_METRIC = OpenApiParameter("metric", str, OpenApiParameter.PATH, enum=[metric.value for metric in Metric])
+_IF_MATCH = OpenApiParameter(
+    "If-Match",
+    str,
+    OpenApiParameter.HEADER,
+    description="The ETag last read. If the limit has changed since: 412.",
+)
+
+
+class LimitSerializer(serializers.Serializer[Any]):
+    scope = serializers.CharField(source="setting.scope.key")
+    metric = serializers.ChoiceField(METRICS, source="setting.metric")
+    value = MoneyField(source="setting.value_micros")
+    action = serializers.ChoiceField(ACTIONS, source="setting.action")
+    controlled_by = serializers.CharField(source="setting.controlled_by.code", help_text="A firm's code.")
+    utilization = serializers.CharField(
+        allow_null=True, help_text="Percent used today, cut to two decimals. Null where the flow is hidden."
+    )
+    set_by = serializers.CharField(source="setting.set_by")
+    set_at = serializers.DateTimeField(source="setting.set_at")
+
+
+class SetLimitSerializer(ReasonSerializer):
+    value = MoneyField()
+    action = serializers.ChoiceField(
+        ACTIONS,
+        required=False,
+        help_text="If absent, a limit keeps its action, and a new one cancels and blocks.",
+    )
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        if self.initial_data.get("expires_at") is not None:
+            # Passing over it would leave a raise standing that was meant to end.
+            raise serializers.ValidationError({"expires_at": "Limits cannot be given an expiry."})
+        return attrs
+
+
+class Limits(ApiView):
+    @lists(LimitSerializer, "Limits in force")
+    def get(self, request: Request) -> Response:
+        return self.page(limits(self.actor), LimitSerializer, prepare=lambda rows: with_use(self.actor, rows))
+
+
+@extend_schema(parameters=[_METRIC])
+class OneLimit(ApiView):
+    @extend_schema(operation_id="getLimit", summary="One limit, with its ETag", responses=LimitSerializer)
+    def get(self, request: Request, scope: str, metric: Metric) -> Response:
+        found = find_scope(self.actor, scope)
+        if (setting := limits(self.actor).filter(scope=found, metric=metric).first()) is None:
+            raise NotFound(f"{found.label} has no {metric.label} limit.")
+        return self._show(setting)
+
+    @extend_schema(
+        operation_id="setLimit",
+        summary="Set or change a limit",
+        description="It is evaluated at once, so it may block the scope or lift its block.",
+        parameters=[_IF_MATCH],
+        request=SetLimitSerializer,
+        responses=LimitSerializer,
+    )
+    def put(self, request: Request, scope: str, metric: Metric) -> Response:
+        find_scope(self.actor, scope)
+        body = self.body(SetLimitSerializer)
+        action = Action(body["action"]) if "action" in body else None
+        return self._show(
+            set_limit(
+                self.actor,
+                scope,
+                metric,
+                body["value"],
+                action,
+                reason=body["reason"],
+                expects=self._expects(),
+            )
+        )
+
+    @extend_schema(
+        operation_id="removeLimit",
+        summary="Remove a limit",
+        parameters=[_IF_MATCH, ReasonSerializer],
+        responses={204: None},
+    )
+    def delete(self, request: Request, scope: str, metric: Metric) -> Response:
+        remove_limit(self.actor, scope, metric, reason=self.reason(), expects=self._expects())
+        return Response(status=204)
+
+    def _show(self, setting: LimitSetting) -> Response:
+        [use] = with_use(self.actor, [setting])
+        return Response(LimitSerializer(use).data, headers={"ETag": quote_etag(setting.version)})
+
+    def _expects(self) -> Precondition | None:
+        headers = self.request.headers
+        if "If-Match" in headers:
+            # A proxy that compresses responses marks their ETags as weak.
+            tags = {tag.removeprefix("W/") for tag in parse_etags(headers["If-Match"])}
+            return lambda version: version is not None and bool({"*", quote_etag(version)} & tags)
+        if headers.get("If-None-Match") == "*":
+            return lambda version: version is None
+        return None

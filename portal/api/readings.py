@@ -1,0 +1,126 @@
+"""The routes that only read: scopes, exposures, alerts, blocks and the audit log."""
+
+from typing import Any
+
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from clearing.access import Sight, visible_scopes
+from clearing.models import Scope
+from portal.api.base import ApiView, DayQuery, ScopeQuery, lists
+from portal.api.fields import BlankAsNullField, MoneyField
+from risk.core.exposure import Exposure, Metric
+from risk.models import Cause
+from risk.models.limits import ACTIONS, METRICS
+from risk.selectors import flow
+from risk.selectors.blocks import blocks
+from risk.selectors.history import audit_entries
+
+
+class ScopeSerializer(serializers.Serializer[Any]):
+    scope = serializers.CharField(source="key")
+    firm = serializers.CharField(source="firm.code")
+    firm_name = serializers.CharField(source="firm.name")
+
+
+class ValuesSerializer(serializers.Serializer[Any]):
+    scope = serializers.CharField()
+    day = serializers.DateField()
+    gross_trade = MoneyField()
+    net_trade = MoneyField()
+    gross_open = MoneyField()
+    net_open = MoneyField()
+    gross_total = MoneyField()
+    net_total = MoneyField()
+
+
+class ExposureSerializer(ValuesSerializer):
+    incomplete = serializers.BooleanField(
+        help_text="An event was refused or set aside, and may be missing here."
+    )
+
+
+class AlertSerializer(serializers.Serializer[Any]):
+    scope = serializers.CharField(source="scope.key")
+    day = serializers.DateField()
+    metric = serializers.ChoiceField(METRICS)
+    level = serializers.IntegerField(help_text="The percentage. 100 is a breach.")
+    event_id = BlankAsNullField(help_text="Null where a change of settings raised it.")
+    cause = serializers.ChoiceField(Cause.choices)
+    value = MoneyField(source="value_micros")
+    limit = MoneyField(source="limit_micros")
+    at = serializers.DateTimeField()
+
+
+class BlockSerializer(serializers.Serializer[Any]):
+    scope = serializers.CharField(source="scope.key")
+    kind = serializers.CharField(
+        help_text="`breach`, or `wider_scope` where a scope with hidden flow blocks this MPID."
+    )
+    metric = serializers.ChoiceField(METRICS, source="breach.metric", allow_null=True)
+    event_id = BlankAsNullField(source="breach.event_id")
+    confirmed = serializers.BooleanField(help_text="Whether the engine has confirmed it.")
+    action = serializers.ChoiceField(ACTIONS, source="breach.action", allow_null=True)
+    value = MoneyField(source="breach.value_micros", allow_null=True)
+    limit = MoneyField(source="breach.limit_micros", allow_null=True)
+    since = serializers.DateTimeField()
+    via = serializers.CharField(source="via.key", allow_null=True, help_text="The wider scope.")
+
+
+class AuditRecordSerializer(serializers.Serializer[Any]):
+    at = serializers.DateTimeField()
+    actor = serializers.CharField()
+    actor_firm = serializers.CharField(source="actor_firm.code", allow_null=True)
+    action = serializers.CharField()
+    scope = serializers.CharField(source="scope.key", allow_null=True)
+    before = serializers.JSONField(allow_null=True)
+    after = serializers.JSONField(allow_null=True)
+    reason = serializers.CharField(allow_blank=True)
+
+
+class Scopes(ApiView):
+    @lists(ScopeSerializer, "Scopes whose settings the caller sees")
+    def get(self, request: Request) -> Response:
+        scopes = visible_scopes(self.actor, Sight.SETTINGS).select_related("firm")
+        return self.page(scopes, ScopeSerializer, scope_path="key")
+
+
+class Exposures(ApiView):
+    @lists(ExposureSerializer, "A day's values, for each scope that has any", DayQuery)
+    def get(self, request: Request) -> Response:
+        day = self.day()
+        incomplete = flow.incomplete_scope_ids(day)
+
+        def rows(scopes: list[Scope]) -> list[dict[str, object]]:
+            stored = {
+                row.scope_id: row.exposure for row in flow.exposures(self.actor, day).filter(scope__in=scopes)
+            }
+            return [
+                {"scope": scope.key, "day": day, "incomplete": scope.pk in incomplete}
+                | {metric.value: stored.get(scope.pk, Exposure())[metric] for metric in Metric}
+                for scope in scopes
+            ]
+
+        scopes = flow.scopes_with_values(self.actor, day, incomplete)
+        return self.page(scopes, ExposureSerializer, scope_path="key", prepare=rows)
+
+
+class Alerts(ApiView):
+    @lists(AlertSerializer, "A day's alerts and breaches, oldest first", DayQuery)
+    def get(self, request: Request) -> Response:
+        return self.page(flow.alerts(self.actor, self.day()), AlertSerializer)
+
+
+class Blocks(ApiView):
+    @lists(BlockSerializer, "Blocks in force", ScopeQuery)
+    def get(self, request: Request) -> Response:
+        scope = self.scope_filter()
+        rows = [row for row in blocks(self.actor) if scope in (None, row.scope.key)]
+        return Response({"results": BlockSerializer(rows, many=True).data, "next": None})
+
+
+class Audit(ApiView):
+    @lists(AuditRecordSerializer, "The audit log, newest first")
+    def get(self, request: Request) -> Response:
+        return self.page(audit_entries(self.actor), AuditRecordSerializer, order="-id")

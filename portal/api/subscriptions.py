@@ -1,0 +1,81 @@
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal.api.base import ApiView, lists
+from portal.api.fields import ReasonSerializer
+from risk.selectors.limits import subscriptions
+from risk.services.subscriptions import MAX_LEVELS, MAX_RECIPIENTS, change, find, subscribe, unsubscribe
+
+
+class SubscriptionSerializer(serializers.Serializer[Any]):
+    id = serializers.IntegerField()
+    scope = serializers.CharField(source="scope.key")
+    recipients = serializers.ListField(child=serializers.EmailField())
+    levels = serializers.ListField(child=serializers.IntegerField())
+
+
+class ChangeSubscriptionSerializer(ReasonSerializer):
+    recipients = serializers.ListField(
+        child=serializers.EmailField(), min_length=1, max_length=MAX_RECIPIENTS
+    )
+    levels = serializers.ListField(
+        child=serializers.IntegerField(min_value=1, max_value=100),
+        required=False,
+        max_length=MAX_LEVELS,
+        help_text="Percentages: 75 and 90 by default. Breach mail is always included.",
+    )
+
+
+class SubscribeSerializer(ChangeSubscriptionSerializer):
+    scope = serializers.CharField()
+
+
+class Subscriptions(ApiView):
+    @lists(SubscriptionSerializer, "The caller's own subscriptions")
+    def get(self, request: Request) -> Response:
+        return self.page(subscriptions(self.actor), SubscriptionSerializer)
+
+    @extend_schema(
+        operation_id="subscribe",
+        summary="Subscribe to all of a scope's limits",
+        request=SubscribeSerializer,
+        responses={201: SubscriptionSerializer},
+    )
+    def post(self, request: Request) -> Response:
+        body = self.body(SubscribeSerializer)
+        return Response(
+            SubscriptionSerializer(subscribe(self.actor, body.pop("scope"), **body)).data, status=201
+        )
+
+
+class OneSubscription(ApiView):
+    @extend_schema(
+        operation_id="getSubscription", summary="One subscription", responses=SubscriptionSerializer
+    )
+    def get(self, request: Request, pk: int) -> Response:
+        return Response(SubscriptionSerializer(find(self.actor, pk)).data)
+
+    @extend_schema(
+        operation_id="changeSubscription",
+        summary="Replace its recipients and levels",
+        request=ChangeSubscriptionSerializer,
+        responses=SubscriptionSerializer,
+    )
+    def put(self, request: Request, pk: int) -> Response:
+        return Response(
+            SubscriptionSerializer(change(self.actor, pk, **self.body(ChangeSubscriptionSerializer))).data
+        )
+
+    @extend_schema(
+        operation_id="unsubscribe",
+        summary="End a subscription",
+        parameters=[ReasonSerializer],
+        responses={204: None},
+    )
+    def delete(self, request: Request, pk: int) -> Response:
+        unsubscribe(self.actor, pk, reason=self.reason())
+        return Response(status=204)

@@ -1,0 +1,31 @@
+from django.urls import path
+from drf_spectacular.renderers import OpenApiJsonRenderer2
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
+
+from portal.api import allocations, engine, limits, readings, subscriptions
+
+app_name = "api"
+
+_schema = SpectacularAPIView.as_view(renderer_classes=[OpenApiJsonRenderer2])
+_reference = SpectacularSwaggerSplitView.as_view(url_name="api:schema", template_name="api_reference.html")
+
+urlpatterns = [
+    path("schema/", _schema, name="schema"),
+    path("docs/", _reference, name="docs"),
+    path("scopes/", readings.Scopes.as_view(), name="scopes"),
+    path("exposures/", readings.Exposures.as_view(), name="exposures"),
+    path("limits/", limits.Limits.as_view(), name="limits"),
+    path("limits/<scope>/<metric:metric>/", limits.OneLimit.as_view(), name="limit"),
+    path("allocations/", allocations.Allocations.as_view(), name="allocations"),
+    path("allocations/<scope>/", allocations.OneAllocation.as_view(), name="allocation"),
+    path("blocks/", readings.Blocks.as_view(), name="blocks"),
+    path("alerts/", readings.Alerts.as_view(), name="alerts"),
+    path("alert-subscriptions/", subscriptions.Subscriptions.as_view(), name="subscriptions"),
+    path("alert-subscriptions/<id:pk>/", subscriptions.OneSubscription.as_view(), name="subscription"),
+    path("audit/", readings.Audit.as_view(), name="audit"),
+    path("events/", engine.Events.as_view(), name="events"),
+    path("engine/status/", engine.Status.as_view(), name="status"),
+    path("engine/commands/", engine.Commands.as_view(), name="commands"),
+    path("engine/snapshot/", engine.Snapshot.as_view(), name="snapshot"),
+    path("engine/acks/", engine.Acks.as_view(), name="acks"),
+]

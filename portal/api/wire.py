@@ -1,0 +1,47 @@
+"""JSON in and out, with no float in between."""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import IO, Any
+
+import msgspec
+from rest_framework.exceptions import ParseError
+from rest_framework.negotiation import DefaultContentNegotiation
+from rest_framework.parsers import BaseParser
+from rest_framework.renderers import BaseRenderer, JSONRenderer
+from rest_framework.request import Request
+
+_decoder = msgspec.json.Decoder(float_hook=Decimal)
+
+
+class ExactJsonParser(BaseParser):
+    media_type = "application/json"
+
+    def parse(
+        self,
+        stream: IO[bytes],
+        media_type: str | None = None,
+        parser_context: Mapping[str, Any] | None = None,
+    ) -> dict[str, Any]:
+        try:
+            body = _decoder.decode(stream.read())
+        except (ValueError, ArithmeticError, RecursionError) as error:
+            raise ParseError(f"The body is not valid JSON: {error}") from None
+        if not isinstance(body, dict):
+            raise ParseError("The body is one JSON object.")
+        return body
+
+
+class JsonRenderer(JSONRenderer):
+    def get_indent(self, accepted_media_type: str, renderer_context: Mapping[str, Any]) -> None:
+        return None
+
+
+class AlwaysJson(DefaultContentNegotiation):
+    """There is one format, so an Accept header that leaves it out is no reason to refuse."""
+
+    def select_renderer(
+        self, request: Request, renderers: Iterable[BaseRenderer], format_suffix: str | None = None
+    ) -> tuple[BaseRenderer, str]:
+        renderer = next(iter(renderers))
+        return renderer, renderer.media_type

@@ -1,0 +1,43 @@
+"""The `riskportal` command. Django loads only once a command has its servers, so imports come late."""
+
+import signal
+import sys
+
+import click
+from django.core.exceptions import ImproperlyConfigured
+from django.db import Error as DatabaseError
+
+from clearing.errors import Refusal
+from portal.cli import accounts, imports, send, serve
+from portal.local.processes import StackError
+from risk.client.api import PortalError
+from risk.feeds.text import UnreadableFile
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="riskportal")
+def cli() -> None:
+    """The risk service that a stock exchange runs for its members."""
+
+
+for _command in (
+    serve.serve,
+    serve.demo,
+    serve.run,
+    imports.import_,
+    accounts.token,
+    accounts.user,
+    send.send,
+):
+    cli.add_command(_command)
+
+
+def main() -> None:
+    # As an exception, so that servers started for a command are stopped in order.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        cli(prog_name="riskportal")
+    except (Refusal, StackError, PortalError, UnreadableFile, ImproperlyConfigured) as error:
+        sys.exit(f"Error: {error}")
+    except DatabaseError as error:
+        sys.exit(f"Error: The database failed: {' '.join(str(error).split())}")

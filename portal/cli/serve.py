@@ -1,0 +1,92 @@
+import os
+import shutil
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import click
+
+from portal import roles
+from portal.cli.options import data_option
+from portal.local.folder import DataFolder, default_path
+from portal.local.processes import StackError
+from portal.local.stack import serving
+
+port_option = click.option(
+    "--port", type=click.IntRange(0, 65535), default=8000, show_default=True, help="0 picks a free one."
+)
+
+
+@click.command()
+@data_option
+@port_option
+def serve(data: Path | None, port: int) -> None:
+    """Start Postgres, Redis, the workers and the web server."""
+    folder = DataFolder(data)
+    with _until_interrupted(), serving(folder, port) as stack:
+        click.echo(
+            f"riskportal is running at {stack.url}\nIts data and logs are in {folder.path}. Ctrl-C stops it."
+        )
+        stack.run_until_stopped()
+
+
+@click.command()
+@data_option
+@port_option
+def demo(data: Path | None, port: int) -> None:
+    """Run with sample firms and simulated trading. Each run starts afresh."""
+    folder = DataFolder(data or default_path("demo"))
+    # Accounts with a printed password must never land in a real database.
+    for name in ("DATABASE_URL", "REDIS_URL", "SECRET_KEY"):
+        os.environ.pop(name, None)
+    os.environ["RISKPORTAL_DEMO"] = "true"
+    with _until_interrupted(), serving(folder, port, lambda: _clear_earlier_demo(folder)) as stack:
+        from portal.demo import cast, market
+
+        with market.trading(stack.url, cast.create()):
+            click.echo(f"The demo is running at {stack.url}\n\nSign in with the password {cast.PASSWORD}")
+            for login in cast.LOGINS:
+                click.echo(f"  {login.email:<26}{login.about}")
+            click.echo(
+                f"\nNRTA breaches its limit within a minute. Mail is on the Mail page and in {folder.mail}."
+            )
+            click.echo("Ctrl-C stops it.")
+            stack.run_until_stopped()
+
+
+@click.command(context_settings={"ignore_unknown_options": True})
+@click.argument("role", type=click.Choice(roles.ROLES))
+@click.argument("options", nargs=-1, type=click.UNPROCESSED)
+def run(role: str, options: tuple[str, ...]) -> None:
+    """Run one process against servers of your own. OPTIONS go to gunicorn or Celery."""
+    import portal.settings  # noqa: F401  (a missing setting gets one line here, not a traceback there)
+
+    command = roles.command(role, *options)
+    os.execv(command[0], command)
+
+
+def _clear_earlier_demo(folder: DataFolder) -> None:
+    mark = folder.path / "made-by-demo"
+    if not mark.exists() and (folder.postgres.exists() or folder.mail.exists()):
+        raise StackError(
+            f"{folder.path} holds data that the demo did not make. Give the demo a folder of its own."
+        )
+    mark.touch()
+    for path in (folder.postgres, folder.mail):
+        shutil.rmtree(path, ignore_errors=True)
+
+
+@contextmanager
+def _until_interrupted() -> Iterator[None]:
+    def stop(*_: object) -> None:
+        # One is enough. A second must not interrupt the stopping.
+        for number in signals:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    signals = (signal.SIGINT, signal.SIGTERM)
+    for number in signals:
+        signal.signal(number, stop)
+    with suppress(KeyboardInterrupt):
+        yield

@@ -1,0 +1,1 @@
+"""Sample firms, and a market for them to trade in."""

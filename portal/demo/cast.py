@@ -1,0 +1,98 @@
+"""The demo's firms, people, limits and subscriptions."""
+
+from datetime import date
+from typing import NamedTuple
+
+from django.contrib.auth.hashers import make_password
+from django.db import transaction
+
+from clearing import tokens
+from clearing.actors import Actor
+from clearing.models import Firm, Interface, Party, Role, User
+from clearing.people import add_user
+from risk.core.exposure import Metric
+from risk.core.limits import Action
+from risk.feeds.amounts import parse_typed
+from risk.services.allocations import allocate
+from risk.services.limits import set_limit
+from risk.services.membership import registering
+from risk.services.subscriptions import subscribe
+
+PASSWORD = "riskportal-demo"
+
+
+class Login(NamedTuple):
+    email: str
+    firm: str | None
+    role: Role
+    about: str
+
+
+LOGINS = (
+    Login("risk@north.example", "NORTH", Role.RISK_MANAGER, "Risk manager at a member. Start here"),
+    Login("risk@alder.example", "ALDER", Role.RISK_MANAGER, "Risk manager at its Clearing Member"),
+    Login("risk@birch.example", "BIRCH", Role.RISK_MANAGER, "Risk manager at a rival Clearing Member"),
+    Login("admin@east.example", "EAST", Role.ADMINISTRATOR, "Administrator at a member that has allocated"),
+    Login("viewer@north.example", "NORTH", Role.VIEWER, "Viewer, who changes nothing"),
+    Login("ops@exchange.example", None, Role.VIEWER, "The exchange's operator"),
+)
+
+_FIRMS = {
+    "ALDER": "Alder Clearing",
+    "BIRCH": "Birch Clearing",
+    "NORTH": "North Trading",
+    "EAST": "East Securities",
+    "WEST": "West Capital",
+}
+
+# Firm, MPID, its Clearing Member, and its sessions.
+_DESKS = (
+    ("NORTH", "NRTA", "ALDER", ("NORTH1", "NORTH2")),
+    ("NORTH", "NRTB", "BIRCH", ("NORTH2",)),
+    ("EAST", "ESTA", "ALDER", ("EAST1",)),
+    ("EAST", "ESTB", "ALDER", ("EAST2",)),
+    ("WEST", "WSTA", None, ("WEST1", "WEST2")),
+)
+
+_LIMITS = (
+    ("NORTH", "mpid:NRTA", Metric.GROSS_TRADE, "10M", Action.CANCEL_AND_BLOCK),
+    ("NORTH", "mpid:NRTA", Metric.NET_TRADE, "4M", Action.BLOCK),
+    ("NORTH", "mpid:NRTB", Metric.GROSS_TRADE, "15M", Action.CANCEL_AND_BLOCK),
+    ("NORTH", "firm:NORTH", Metric.GROSS_TOTAL, "60M", Action.CANCEL_AND_BLOCK),
+    ("NORTH", "session:NORTH1", Metric.GROSS_OPEN, "1.5M", Action.NOTIFY),
+    ("EAST", "mpid:ESTA", Metric.GROSS_TRADE, "8M", Action.CANCEL_AND_BLOCK),
+    ("EAST", "mpid:ESTB", Metric.NET_TOTAL, "3M", Action.BLOCK),
+    ("EAST", "firm:EAST", Metric.GROSS_TRADE, "25M", Action.CANCEL_AND_BLOCK),
+    ("WEST", "firm:WEST", Metric.GROSS_TRADE, "20M", Action.CANCEL_AND_BLOCK),
+)
+
+
+@transaction.atomic
+def create() -> str:
+    """Returns the engine's token."""
+    operator = Actor("ops@exchange.example", Party.OPERATOR)
+    with registering(operator) as registry:
+        firms = {code: registry.firm(code, name) for code, name in _FIRMS.items()}
+        for firm, code, clearer, sessions in _DESKS:
+            letter = (f"LOG-{code}", date(2024, 1, 2)) if clearer else ("", None)
+            mpid = registry.mpid(firms[firm], code, firms[clearer] if clearer else None, *letter)
+            for session in sessions:
+                registry.session(mpid, session, Interface.BINARY if session.endswith("1") else Interface.FIX)
+    for login in LOGINS:
+        add_user(operator, login.email, None, firms[login.firm] if login.firm else None, login.role)
+    # Hashed once, since each hash takes a good part of a second.
+    User.objects.update(password=make_password(PASSWORD))
+    staff = {code: _risk_manager(firm) for code, firm in firms.items()}
+    for firm, scope, metric, value, action in _LIMITS:
+        set_limit(staff[firm], scope, metric, parse_typed(value), action, reason="Annual review")
+    allocate(staff["EAST"], ["mpid:ESTA", "firm:EAST"], reason="Clearing agreement")
+    set_limit(
+        staff["ALDER"], "mpid:ESTA", Metric.GROSS_TRADE, parse_typed("12M"), reason="More collateral posted"
+    )
+    subscribe(staff["NORTH"], "mpid:NRTA", ["risk@north.example"])
+    subscribe(staff["ALDER"], "mpid:NRTA", ["credit@alder.example"], [50, 80])
+    return tokens.issue(operator, Party.ENGINE, name="demo engine")
+
+
+def _risk_manager(firm: Firm) -> Actor:
+    return Actor(f"risk@{firm.code.lower()}.example", Party.FIRM, firm, Role.RISK_MANAGER)

@@ -1,0 +1,94 @@
+"""The folder that holds a local stack's database, secrets, logs and mail."""
+
+import fcntl
+import hashlib
+import json
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from portal.local.processes import StackError
+
+Environment = dict[str, str]
+
+
+def default_path(name: str) -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "riskportal" / name
+
+
+class DataFolder:
+    def __init__(self, path: Path | None = None) -> None:
+        self.path = (path or Path(os.environ.get("RISKPORTAL_DATA") or default_path("data"))).resolve()
+        self.postgres = self.path / "postgres-18"
+        self.mail = self.path / "mail"
+        self._address = self.path / "running.json"
+        try:
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            (self.path / "lock").touch(0o600)
+        except OSError as error:
+            raise StackError(f"Cannot keep data in {self.path}: {error.strerror}.") from None
+
+    def log(self, name: str) -> Path:
+        return self.path / "logs" / f"{name}.log"
+
+    def secret(self, name: str) -> str:
+        """Made on first use. The caller owns the folder."""
+        path = self.path / name
+        if not path.exists():
+            _write_privately(path, secrets.token_urlsafe(48))
+        return path.read_text().strip()
+
+    @contextmanager
+    def owned(self) -> Iterator[bool]:
+        """Whether this process may run the folder's servers. The lock ends with the process."""
+        with (self.path / "lock").open() as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                owner = False
+            else:
+                owner = True
+                self._address.unlink(missing_ok=True)
+            yield owner
+
+    @contextmanager
+    def published(self, environment: Environment) -> Iterator[None]:
+        """Let other commands use the running servers."""
+        _write_privately(self._address, json.dumps(environment))
+        try:
+            yield
+        finally:
+            self._address.unlink(missing_ok=True)
+
+    def running(self) -> Environment | None:
+        try:
+            environment: Environment = json.loads(self._address.read_text())
+        except FileNotFoundError:
+            return None
+        return environment
+
+    @contextmanager
+    def sockets(self) -> Iterator[Path]:
+        """A socket's path has about 100 bytes at most, so sockets cannot live in the folder itself."""
+        base = Path(tempfile.gettempdir())
+        # As root, Postgres runs as another user, who may not be able to enter root's own TMPDIR.
+        base = Path("/tmp") if len(bytes(base)) > 40 or os.geteuid() == 0 else base
+        prefix = f"riskportal-{hashlib.sha256(bytes(self.path)).hexdigest()[:12]}-"
+        for leftover in base.glob(f"{prefix}*"):
+            if leftover.lstat().st_uid == os.geteuid():
+                shutil.rmtree(leftover, ignore_errors=True)
+        with tempfile.TemporaryDirectory(prefix=prefix, dir=base, ignore_cleanup_errors=True) as path:
+            yield Path(path)
+
+
+def _write_privately(path: Path, text: str) -> None:
+    partial = path.with_name(f".{path.name}")
+    with open(partial, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.rename(path)

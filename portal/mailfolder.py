@@ -1,0 +1,23 @@
+"""Where mail goes when there is no server: one .eml file each, which any mail program opens."""
+
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+
+from django.conf import settings
+from django.core.mail import EmailMessage
+from django.core.mail.backends.base import BaseEmailBackend
+from django.utils import timezone
+
+
+class EmailBackend(BaseEmailBackend):
+    def send_messages(self, email_messages: Sequence[EmailMessage]) -> int:
+        folder = Path(settings.MAIL_FOLDER)
+        folder.mkdir(parents=True, exist_ok=True)
+        for message in email_messages:
+            name = f"{timezone.now():%Y%m%dT%H%M%S.%fZ}-{uuid.uuid4().hex[:8]}.eml"
+            # Renamed into place, so that whoever watches the folder never reads half a mail.
+            partial = folder.parent / f".{name}"
+            partial.write_bytes(message.message().as_bytes())
+            partial.rename(folder / name)
+        return len(email_messages)

@@ -1,0 +1,51 @@
+"""What is refused before any view runs."""
+
+import io
+from collections.abc import Callable
+
+from django.core.handlers.wsgi import LimitedStream
+from django.http import HttpRequest, HttpResponse
+from django.urls import reverse
+
+from clearing.errors import Invalid, NotFound, Refusal, TooLarge
+from portal.failures import refusal_response
+from risk.pipeline import intake
+
+MAX_BODY_BYTES = 1024 * 1024
+
+View = Callable[[HttpRequest], HttpResponse]
+
+
+def screen_request(get_response: View) -> View:
+    def middleware(request: HttpRequest) -> HttpResponse:
+        try:
+            # Postgres cannot hold a NUL, so none gets as far as a query.
+            if "\0" in request.path:
+                raise NotFound("There is no such page.")
+            if "%00" in request.META.get("QUERY_STRING", ""):
+                raise Invalid("The address holds a NUL character.")
+            _bound_body(request)
+        except Refusal as refusal:
+            return refusal_response(request, refusal)
+        return get_response(request)
+
+    return middleware
+
+
+def _bound_body(request: HttpRequest) -> None:
+    limit = intake.MAX_BODY_BYTES if request.path == reverse("api:events") else MAX_BODY_BYTES
+    if "chunked" in request.headers.get("Transfer-Encoding", "").lower():
+        _unchunk(request, limit)
+    length = str(request.META.get("CONTENT_LENGTH") or 0)
+    if not length.isdecimal() or int(length) > limit:
+        raise TooLarge(f"A request's body has at most {limit:,} bytes here. None of this one was taken.")
+
+
+def _unchunk(request: HttpRequest, limit: int) -> None:
+    """Django reads a body with no Content-Length as empty, which would acknowledge unseen events."""
+    try:
+        body = request.META["wsgi.input"].read(limit + 1)
+    except OSError:
+        raise Invalid("The request's body was cut short.") from None
+    request.META["CONTENT_LENGTH"] = str(len(body))
+    request._stream = LimitedStream(io.BytesIO(body), len(body))  # type: ignore[attr-defined]

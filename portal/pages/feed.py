@@ -1,0 +1,63 @@
+"""The operators' view of the link with the engine."""
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+
+from clearing.actors import Actor
+from clearing.errors import NotFound
+from portal.pages.forms import ReasonForm
+from portal.pages.paging import newest_first
+from portal.pages.shell import page
+from risk import clock, commands
+from risk.mail import delivery
+from risk.models import Command, IncidentKind
+from risk.selectors import feed, flow
+from risk.services import incidents
+
+
+@page(operators_only=True)
+def overview(request: HttpRequest, actor: Actor) -> HttpResponse:
+    counters = commands.counters()
+    context = {
+        "counters": counters,
+        "unconfirmed": counters.last_seq - counters.confirmed_seq,
+        "unsent": delivery.unsent().count(),
+        "held": feed.held(actor),
+        "incidents": newest_first(request, feed.open_incidents(actor)),
+        "waiting": flow.waiting_amendments(actor, clock.today()),
+        "commands": Command.objects.order_by("-seq")[:10],
+    }
+    return render(request, "exchange/feed.html", context)
+
+
+@page("GET", "POST", operators_only=True)
+def incident(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
+    if (found := feed.open_incidents(actor).filter(pk=pk).first()) is None:
+        raise NotFound("There is no such open incident. It may have been resolved.")
+    alike = feed.open_incidents(actor).filter(kind=found.kind, day=found.day, mpid=found.mpid)
+    form = ReasonForm(request)
+    if form.is_valid():
+        with form.showing_refusals():
+            if "retry" in request.POST:
+                incidents.retry(actor, pk)
+                messages.success(
+                    request, "The event is back in the inbox. The incident closes once it counts."
+                )
+            else:
+                # Only those that were there to be seen: the page names the newest.
+                newest = request.POST.get("alike", "")
+                chosen = alike.filter(pk__lte=newest) if newest.isdecimal() and len(newest) < 19 else [found]
+                count = incidents.resolve(
+                    actor, [row.pk for row in chosen], reason=form.cleaned_data["reason"]
+                )
+                messages.success(request, f"Resolved: {count:,}.")
+            return redirect("feed")
+    context = {
+        "incident": found,
+        "form": form,
+        "alike_count": alike.count(),
+        "newest_alike": alike.order_by("pk").last(),
+        "can_retry": found.kind == IncidentKind.SET_ASIDE,
+    }
+    return render(request, "exchange/incident.html", context)

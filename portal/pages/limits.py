@@ -1,0 +1,110 @@
+"""Setting and removing a limit: a form, then a review of what it will do."""
+
+from collections.abc import Mapping
+
+from django import forms
+from django.contrib import messages
+from django.db.models import Q
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+
+from clearing.access import allocation_of, find_scope, require_control
+from clearing.actors import Actor
+from clearing.errors import NotFound
+from portal.pages import review
+from portal.pages.forms import AmountField, ReasonForm
+from portal.pages.rows import Row
+from portal.pages.shell import page
+from risk.core.exposure import Metric
+from risk.core.limits import Action, Limit
+from risk.core.money import dollars
+from risk.models.limits import ACTIONS
+from risk.selectors.standings import standings
+from risk.services.limits import Precondition, remove_limit, set_limit
+
+_ON_BREACH = [
+    (Action.CANCEL_AND_BLOCK, "Block new orders and cancel open ones"),
+    (Action.BLOCK, "Block new orders, and leave open ones"),
+    (Action.NOTIFY, "Only notify"),
+]
+
+
+class VersionedForm(ReasonForm):
+    version = forms.CharField(required=False, widget=forms.HiddenInput)
+
+    def expects(self) -> Precondition:
+        return lambda version: (version or "") == self.cleaned_data["version"]
+
+    def catch_up(self, version: str) -> None:
+        """The person has now been told of the other change, so their next try stands."""
+        self.data = self.data.copy()  # type: ignore[attr-defined]
+        self.data["version"] = version
+
+
+class LimitForm(VersionedForm):
+    value = AmountField(label="Limit")
+    action = forms.ChoiceField(label="On a breach", choices=_ON_BREACH, widget=forms.RadioSelect)
+
+
+@page("GET", "POST")
+def edit(request: HttpRequest, actor: Actor, key: str, metric: Metric) -> HttpResponse:
+    row = _controlled_row(actor, key, metric)
+    scope, old = row.standing.scope, row.use.setting if row.use else None
+    initial = {"action": Action.CANCEL_AND_BLOCK}
+    if old:
+        initial = {"value": dollars(old.value_micros), "action": old.action, "version": old.version}  # type: ignore[dict-item]
+    form = LimitForm(request, initial=initial)
+    form.fields["value"].widget.attrs["autofocus"] = True
+    context: dict[str, object] = {"form": form, "row": row, "scope": scope}
+    if form.is_valid() and "back" not in request.POST:
+        new = Limit(form.cleaned_data["value"], Action(form.cleaned_data["action"]))
+        cautions = _cautions(row, new)
+        seal = review.seal(new, cautions)
+        if not review.confirms(request, seal):
+            context |= {"new": new, "action": dict(ACTIONS)[new.action], "cautions": cautions, "seal": seal}
+            return render(request, "forms/limit_review.html", context)
+        with form.showing_refusals():
+            reason = form.cleaned_data["reason"]
+            set_limit(actor, key, metric, new.value_micros, new.action, reason=reason, expects=form.expects())
+            messages.success(
+                request, f"The {metric.label} limit of {scope.label} is {dollars(new.value_micros)}."
+            )
+            return redirect("scope", scope.key)
+        form.catch_up(old.version if old else "")
+    return render(request, "forms/limit.html", context)
+
+
+@page("GET", "POST")
+def remove(request: HttpRequest, actor: Actor, key: str, metric: Metric) -> HttpResponse:
+    row = _controlled_row(actor, key, metric)
+    scope = row.standing.scope
+    if row.use is None:
+        raise NotFound(f"{scope.label} has no {metric.label} limit.")
+    form = VersionedForm(request, initial={"version": row.use.setting.version})
+    cautions = _cautions(row, None)
+    seal = review.seal(None, cautions)
+    if form.is_valid() and review.confirms(request, seal):
+        with form.showing_refusals():
+            remove_limit(actor, key, metric, reason=form.cleaned_data["reason"], expects=form.expects())
+            messages.success(request, f"{scope.label} has no {metric.label} limit now.")
+            return redirect("scope", scope.key)
+        form.catch_up(row.use.setting.version)
+    context = {"form": form, "row": row, "scope": scope, "cautions": cautions, "seal": seal}
+    return render(request, "forms/limit_remove.html", context)
+
+
+def _controlled_row(actor: Actor, key: str, metric: Metric) -> Row:
+    scope = find_scope(actor, key)
+    require_control(actor, scope, allocation_of(scope))
+    [standing] = standings(actor, Q(pk=scope.pk))
+    return Row(standing, metric, may_change=True)
+
+
+def _cautions(row: Row, limit: Limit | None) -> list[review.Caution]:
+    old: Mapping[Metric, Limit] = {row.metric: row.use.setting.limit} if row.use else {}
+    if row.value_micros is not None:
+        return review.cautions(row.standing.scope, old, {row.metric: limit})
+    unknown = review.Caution(
+        "warning", "This may block or unblock trading.", "Today's value holds flow that you may not see."
+    )
+    return [unknown, *review.about_size(old, {row.metric: limit})]

@@ -1,0 +1,95 @@
+"""One scope: its limits, its day and its history."""
+
+from datetime import date
+
+from django.db.models import Q
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.utils import timezone
+
+from clearing.access import find_scope, sole_clearing_firm
+from clearing.actors import Actor
+from clearing.errors import NotFound
+from clearing.models import Scope
+from portal.pages import chart
+from portal.pages.paging import PAGE_SIZE
+from portal.pages.rows import all_metrics
+from portal.pages.shell import chosen_day, page
+from risk import clock
+from risk.core.exposure import Metric
+from risk.selectors import flow, limits
+from risk.selectors.blocks import blocks_over
+from risk.selectors.history import audit_entries
+from risk.selectors.standings import Standing, standings
+from risk.selectors.visibility import flow_scopes
+
+_LATEST = 10
+
+
+@page()
+def scope(request: HttpRequest, actor: Actor, key: str) -> HttpResponse:
+    found, day = find_scope(actor, key), chosen_day(request)
+    [standing] = standings(actor, Q(pk=found.pk))
+    metric = _chosen_metric(request, standing)
+    rows = all_metrics(actor, standing)
+    own = actor.firm == found.firm
+    context = {
+        "scope": found,
+        "standing": standing,
+        "rows": rows,
+        "blocked": [row for row in rows if row.block],
+        "blocked_from_above": blocks_over(actor, found),
+        "dormant": limits.dormant_limits(actor, found).order_by("metric"),
+        "own": own,
+        "allocatable_to": sole_clearing_firm(found) if own else None,
+        "mpids": flow_scopes(actor, clock.today()).filter(pk__in=found.mpids.values("scope")).order_by("key"),
+        "subscriptions": limits.subscriptions(actor).filter(scope=found).order_by("pk"),
+        "history": audit_entries(actor).filter(scope=found).order_by("-pk")[:_LATEST],
+        "day": day,
+        "metric": metric,
+        "sees_day": flow_scopes(actor, day).filter(pk=found.pk).exists(),
+        "chart": _chart(actor, standing, metric, day),
+        "alerts": flow.alerts(actor, day).filter(scope=found).order_by("-pk")[:PAGE_SIZE],
+        "events": list(flow.events(actor, found, day, _LATEST)),
+        "waiting": flow.waiting_amendments(actor, day, found),
+    }
+    return render(request, "scope/scope.html", context)
+
+
+@page()
+def events(request: HttpRequest, actor: Actor, key: str) -> HttpResponse:
+    found, day = _flow_scope(actor, key, chosen_day(request)), chosen_day(request)
+    rows = list(flow.events(actor, found, day, PAGE_SIZE + 1, request.GET.get("before", "")))
+    older = rows[PAGE_SIZE - 1].cursor if len(rows) > PAGE_SIZE else None
+    return render(
+        request, "scope/events.html", {"scope": found, "day": day, "events": rows[:PAGE_SIZE], "older": older}
+    )
+
+
+def _flow_scope(actor: Actor, key: str, day: date) -> Scope:
+    found = find_scope(actor, key)
+    if not flow_scopes(actor, day).filter(pk=found.pk).exists():
+        raise NotFound(f"{found.label} holds flow that you do not clear, so its events are not shown.")
+    return found
+
+
+def _chosen_metric(request: HttpRequest, standing: Standing) -> Metric:
+    if (name := request.GET.get("metric")) in list(Metric):
+        return Metric(name)
+    return standing.tightest.metric if standing.tightest else Metric.GROSS_TRADE
+
+
+def _chart(actor: Actor, standing: Standing, metric: Metric, day: date) -> chart.Chart | None:
+    samples = [(row.minute, row.exposure[metric]) for row in flow.samples(actor, standing.scope, day)]
+    if not samples:
+        return None
+    alerts = list(flow.alerts(actor, day).filter(scope=standing.scope, metric=metric).order_by("pk"))
+    if day == clock.today():
+        use = standing.uses.get(metric)
+        until, limit_micros = timezone.now(), use.setting.value_micros if use else None
+    else:
+        # Today's limit may not be that day's, so only one that an alert recorded is drawn.
+        until, limit_micros = samples[-1][0], alerts[-1].limit_micros if alerts else None
+    return chart.draw(
+        samples, until, limit_micros, [((row.at, row.value_micros), row.level) for row in alerts]
+    )

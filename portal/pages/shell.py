@@ -1,0 +1,126 @@
+"""What every page shares: who is signed in and for which firm, the menu, and how a refusal is shown."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from functools import wraps
+from typing import Any, Concatenate
+
+from django.conf import settings
+from django.contrib.auth.decorators import login_required
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils import timezone
+from django.views.decorators.cache import never_cache
+from django.views.decorators.http import require_http_methods
+
+from clearing.actors import Actor
+from clearing.errors import Forbidden, Invalid, NotFound, Refusal
+from clearing.models import Membership, User
+from risk import clock
+from risk.selectors import feed
+
+View = Callable[..., HttpResponse]
+ActorsView = Callable[Concatenate[HttpRequest, Actor, ...], HttpResponse]
+
+_CHOSEN_FIRM = "firm"
+
+
+@dataclass(frozen=True, slots=True)
+class MenuItem:
+    label: str
+    url: str
+    current: bool
+
+
+def page(*methods: str, operators_only: bool = False) -> Callable[[ActorsView], View]:
+    """Hands the view its actor, read afresh for each request."""
+
+    def decorate(view: ActorsView) -> View:
+        @never_cache
+        @login_required
+        @require_http_methods(methods or ["GET"])
+        @wraps(view)
+        def wrapper(request: HttpRequest, /, **parameters: Any) -> HttpResponse:
+            try:
+                actor = request.actor = _actor(request)  # type: ignore[attr-defined]
+                if operators_only:
+                    actor.require_operator()
+                return view(request, actor, **parameters)
+            except Refusal as refusal:
+                return render(request, "refused.html", {"refusal": refusal}, status=refusal.status)
+
+        return wrapper
+
+    return decorate
+
+
+@page("POST")
+def switch_firm(request: HttpRequest, actor: Actor) -> HttpResponse:
+    code = request.POST.get("firm")
+    if code not in [membership.firm.code for membership in _memberships(request)]:
+        raise NotFound("You do not belong to that firm.")
+    request.session[_CHOSEN_FIRM] = code
+    return redirect("dashboard")
+
+
+def chosen_day(request: HttpRequest) -> date:
+    try:
+        day = date.fromisoformat(request.GET.get("day") or clock.today().isoformat())
+    except ValueError:
+        day = date.min
+    if not 1990 <= day.year < 2200:
+        raise Invalid("A day is written like 2026-01-31.")
+    return day
+
+
+def context(request: HttpRequest) -> dict[str, object]:
+    actor: Actor | None = getattr(request, "actor", None)
+    if actor is None:
+        return {"demo": settings.DEMO}
+    return {
+        "demo": settings.DEMO,
+        "actor": actor,
+        "menu": list(_menu(request, actor)),
+        "other_firms": [row.firm for row in _memberships(request) if row.firm != actor.firm],
+        "feed": feed.health(),
+        "now": timezone.now(),
+        "today": clock.today(),
+    }
+
+
+def _actor(request: HttpRequest) -> Actor:
+    assert isinstance(request.user, User)
+    if request.user.is_operator:
+        return Actor.of_operator(request.user)
+    memberships = _memberships(request)
+    if not memberships:
+        raise Forbidden("You belong to no firm. Ask your firm's administrator to add you.")
+    chosen = request.session.get(_CHOSEN_FIRM)
+    return Actor.of_member(next((row for row in memberships if row.firm.code == chosen), memberships[0]))
+
+
+def _memberships(request: HttpRequest) -> list[Membership]:
+    memberships = Membership.objects.filter(user__pk=request.user.pk)
+    return list(memberships.select_related("firm", "user").order_by("pk"))
+
+
+def _menu(request: HttpRequest, actor: Actor) -> Iterator[MenuItem]:
+    firm = actor.firm
+    entries = [
+        ("Dashboard", "dashboard", True),
+        ("Correspondents", "correspondents", firm and firm.cleared_mpids.exists()),
+        ("Alerts", "alerts", True),
+        ("Allocation", "allocations", firm and firm.mpids.filter(clearing_firm__isnull=False).exists()),
+        ("Subscriptions", "subscriptions", firm),
+        ("Members", "members", actor.is_operator),
+        ("Feed", "feed", actor.is_operator),
+        ("Mail", "mails", True),
+        ("Audit log", "audit", True),
+        ("API reference", "api:docs", True),
+    ]
+    for label, name, shown in entries:
+        if shown:
+            url = reverse(name)
+            yield MenuItem(label, url, request.path == url or (url != "/" and request.path.startswith(url)))

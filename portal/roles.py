@@ -1,0 +1,22 @@
+"""The processes that make up the service. The local stack and containers run the same commands."""
+
+import sys
+
+_CELERY = ["celery", "--app=portal.celery", "--quiet"]
+_WORKER = [*_CELERY, "worker", "--without-gossip", "--without-mingle", "--without-heartbeat"]
+
+_COMMANDS = {
+    "migrate": ["django", "migrate", "--no-input", "--verbosity=0", "--settings=portal.settings"],
+    # Threads, because an engine's long poll holds one for up to half a minute.
+    "web": ["gunicorn", "portal.wsgi", "--preload", "--workers=2", "--threads=8", "--no-control-socket"],
+    "events": [*_WORKER, "--queues=events", "--hostname=events@%h", "--concurrency=2"],
+    "mail": [*_WORKER, "--queues=mail", "--hostname=mail@%h", "--pool=threads", "--concurrency=1"],
+    "scheduler": [*_CELERY, "beat"],
+}
+
+ROLES = tuple(_COMMANDS)
+
+
+def command(role: str, *options: str) -> list[str]:
+    # -P keeps the working directory off the path, where a folder called `risk` would shadow the package.
+    return [sys.executable, "-P", "-m", *_COMMANDS[role], *options]

@@ -1,0 +1,44 @@
+"""How numbers and times are written on every page."""
+
+from datetime import datetime
+from decimal import Decimal
+
+from django import template
+from django.utils.html import format_html
+
+from risk import clock
+from risk.core.days import NEW_YORK, trading_day
+from risk.core.money import dollars
+
+register = template.Library()
+register.filter("dollars", dollars)
+
+
+@register.filter
+def money(micros: int | None) -> str:
+    """For a column: always with cents, so that the digits line up."""
+    if micros is None:
+        return "–"
+    whole, _, decimals = dollars(micros).partition(".")
+    return format_html('{}<span class="cents">.{}</span>', whole, decimals or "00")
+
+
+@register.filter
+def new_york(moment: datetime | None) -> str:
+    """The time, with its date unless that is today. The page or the column says that it is New York's."""
+    if moment is None:
+        return "–"
+    form = "%H:%M:%S" if trading_day(moment) == clock.today() else "%Y-%m-%d %H:%M:%S"
+    return format_html(
+        '<time datetime="{}">{}</time>', moment.isoformat(), f"{moment.astimezone(NEW_YORK):{form}}"
+    )
+
+
+@register.filter
+def words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+@register.inclusion_tag("parts/bar.html")
+def bar(percent: Decimal | None, level: int) -> dict[str, object]:
+    return {"percent": percent, "width": min(percent or 0, 100), "level": level}

@@ -1,0 +1,56 @@
+"""An audit entry in words."""
+
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+from django import template
+
+from clearing.models import AuditEntry
+from risk.core.money import MICROS_PER_DOLLAR, dollars
+
+register = template.Library()
+
+_AMOUNTS = {"value", "limit"}
+_SPELLED = {"metric", "action", "role"}
+
+
+class Change(NamedTuple):
+    name: str
+    before: str
+    after: str
+
+
+@register.filter
+def headline(entry: AuditEntry) -> str:
+    text = entry.action.replace(".", " ").replace("_", " ")
+    if metric := (entry.after or entry.before or {}).get("metric"):
+        text = f"{metric.replace('_', ' ')} {text}"
+    return text.capitalize().replace("Mpid", "MPID")
+
+
+@register.filter
+def changes(entry: AuditEntry) -> list[Change]:
+    """What differs. An entry about a person keeps the address too, which says whom it is about."""
+    before, after = dict(_flat(entry.before or {})), dict(_flat(entry.after or {}))
+    return [
+        Change(name, old if old != new else "", new)
+        for name in before | after
+        for old, new in [(before.get(name, ""), after.get(name, ""))]
+        if name != "metric" and (old != new or name == "email")
+    ]
+
+
+def _flat(facts: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in facts.items():
+        name = f"{prefix}{key}".replace("_", " ")
+        if isinstance(value, dict):
+            yield from _flat(value, "" if key == "limits" else f"{name} ")
+        elif key in _AMOUNTS and isinstance(value, str):
+            yield name, dollars(int(Decimal(value) * MICROS_PER_DOLLAR))
+        elif isinstance(value, bool):
+            yield name, "yes" if value else "no"
+        elif isinstance(value, list):
+            yield name, ", ".join(map(str, value))
+        elif value is not None:
+            yield name, str(value).replace("_", " ") if key in _SPELLED else str(value)

@@ -1,0 +1,70 @@
+"""The ordered feed of commands to the engine."""
+
+import time
+from collections.abc import Mapping
+
+from django.db import connection, transaction
+from django.utils import timezone
+
+from clearing.errors import Invalid
+from risk.models import Command, CommandFeed
+
+PAGE_SIZE = 1000
+_CHANNEL = "risk_commands"
+
+
+def issue(kind: str, scope: str, details: Mapping[str, object]) -> int:
+    """Add a command in the caller's transaction, and return its number.
+
+    The counter is a row, not a sequence. Its lock is held until commit, so numbers have no gaps and
+    become visible in order, and a reader of "after N" can skip none.
+    """
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "INSERT INTO risk_commandfeed AS feed (id, last_seq, confirmed_seq) VALUES (1, 1, 0)"
+            " ON CONFLICT (id) DO UPDATE SET last_seq = feed.last_seq + 1"
+            f" RETURNING last_seq, pg_notify('{_CHANNEL}', '')"
+        )
+        seq: int = cursor.fetchone()[0]
+    Command.objects.create(seq=seq, type=kind, scope=scope, details=details)
+    return seq
+
+
+def counters() -> CommandFeed:
+    return CommandFeed.objects.first() or CommandFeed()
+
+
+def after(seq: int, wait_seconds: float = 0) -> list[Command]:
+    """The next commands, waiting for one if there is none yet. Postgres does the waking, not Redis."""
+    _require_issued(seq, "after")
+    waiting = Command.objects.filter(seq__gt=seq).order_by("seq")
+    if (found := list(waiting[:PAGE_SIZE])) or not wait_seconds:
+        return found
+    deadline = time.monotonic() + wait_seconds
+    with connection.cursor() as cursor, connection.wrap_database_errors:
+        cursor.execute(f"LISTEN {_CHANNEL}")
+        try:
+            while not (found := list(waiting[:PAGE_SIZE])) and (left := deadline - time.monotonic()) > 0:
+                list(connection.connection.notifies(timeout=left, stop_after=1))
+        finally:
+            cursor.execute(f"UNLISTEN {_CHANNEL}")
+    return found
+
+
+@transaction.atomic
+def confirm(seq: int) -> int:
+    """The engine has acted on all commands up to `seq`. Returns how far it has confirmed by now."""
+    _require_issued(seq, "seq")
+    feed = CommandFeed.objects.select_for_update().filter(confirmed_seq__lt=seq).first()
+    if feed:
+        Command.objects.filter(seq__gt=feed.confirmed_seq, seq__lte=seq).update(confirmed_at=timezone.now())
+        CommandFeed.objects.update(confirmed_seq=seq)
+    return counters().confirmed_seq
+
+
+def _require_issued(seq: int, field: str) -> None:
+    # An engine that is ahead of the feed follows another database, and would wait here for ever.
+    if seq > (last_seq := counters().last_seq):
+        raise Invalid(
+            f"The feed is at {last_seq}, not {seq}. Load a new snapshot.", field=field, code="ahead"
+        )

@@ -1,0 +1,1 @@
+"""Mail is written as rows in the transaction that decides it, and sent afterwards by its own worker."""

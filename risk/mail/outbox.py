@@ -1,0 +1,45 @@
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Literal
+
+import msgspec
+from django.conf import settings
+from django.template.loader import render_to_string
+
+from clearing.models import Firm
+from risk.core.days import NEW_YORK
+from risk.models import Mail
+from risk.wakeups import wake_mail_worker
+
+
+class Notice(msgspec.Struct, kw_only=True):
+    """What a mail says. It is stored as JSON, so a new field needs a default."""
+
+    subject: str
+    lead: str
+    facts: list[tuple[str, str]] = []
+    link_path: str
+    link_label: str
+    tone: Literal["info", "warning", "danger"] = "info"
+    headers: dict[str, str] = {}
+
+
+def queue(notice: Notice, firm: Firm | None, recipients: Iterable[str]) -> None:
+    """One mail a recipient, so that nobody learns who else gets it."""
+    stored = msgspec.to_builtins(notice)
+    if mails := [Mail(firm=firm, recipient=address, notice=stored) for address in sorted(set(recipients))]:
+        Mail.objects.bulk_create(mails)
+        wake_mail_worker()
+
+
+def notice_of(mail: Mail) -> Notice:
+    return msgspec.convert(mail.notice, Notice)
+
+
+def render(notice: Notice, form: Literal["txt", "html"]) -> str:
+    context = {"notice": notice, "link": settings.PORTAL_URL + notice.link_path}
+    return render_to_string(f"mail/notice.{form}", context)
+
+
+def new_york_time(moment: datetime) -> str:
+    return f"{moment.astimezone(NEW_YORK):%Y-%m-%d %H:%M:%S} New York"

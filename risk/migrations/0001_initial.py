@@ -1,0 +1,680 @@
+import uuid
+
+import django.contrib.postgres.fields
+import django.db.models.deletion
+import django.utils.timezone
+from django.db import migrations, models
+
+import risk.models.fields
+
+
+class Migration(migrations.Migration):
+    initial = True
+
+    dependencies = [
+        ("clearing", "0001_initial"),
+    ]
+
+    operations = [
+        migrations.CreateModel(
+            name="Command",
+            fields=[
+                ("seq", models.BigIntegerField(primary_key=True, serialize=False)),
+                ("type", models.CharField(max_length=32)),
+                ("scope", models.CharField(max_length=40)),
+                ("details", models.JSONField()),
+                ("at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("confirmed_at", models.DateTimeField(null=True)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="CommandFeed",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("last_seq", models.BigIntegerField(default=0)),
+                ("confirmed_seq", models.BigIntegerField(default=0)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Heartbeat",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("at", models.DateTimeField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="DailyExposure",
+            fields=[
+                ("gross_trade", risk.models.fields.MicrosField(default=0)),
+                ("net_trade", risk.models.fields.MicrosField(default=0)),
+                ("gross_open", risk.models.fields.MicrosField(default=0)),
+                ("net_open", risk.models.fields.MicrosField(default=0)),
+                (
+                    "pk",
+                    models.CompositePrimaryKey(
+                        "scope", "day", blank=True, editable=False, primary_key=True, serialize=False
+                    ),
+                ),
+                ("day", models.DateField()),
+                ("used_levels", models.JSONField(default=dict)),
+                ("minute", models.DateTimeField(null=True)),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="exposures",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+            options={
+                "abstract": False,
+            },
+        ),
+        migrations.CreateModel(
+            name="Incident",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("refused", "Refused"),
+                            ("set_aside", "Set aside"),
+                            ("contradiction", "Contradiction"),
+                            ("changed_repeat", "Repeat that differs"),
+                            ("unknown_mpid", "Unknown MPID"),
+                            ("wrong_session", "Wrong session"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("fingerprint", models.CharField(max_length=64)),
+                ("day", models.DateField()),
+                ("mpid", models.TextField(blank=True)),
+                ("session", models.TextField(blank=True)),
+                ("event_id", models.TextField(blank=True)),
+                ("message", models.TextField()),
+                ("line", models.BinaryField()),
+                ("at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("mailed_at", models.DateTimeField(null=True)),
+                ("resolved_at", models.DateTimeField(null=True)),
+            ],
+            options={
+                "indexes": [
+                    models.Index(
+                        condition=models.Q(("resolved_at", None)),
+                        fields=["day", "mpid"],
+                        name="open_incidents",
+                    ),
+                    models.Index(fields=["mailed_at"], name="incidents_by_mailing"),
+                ],
+                "constraints": [
+                    models.UniqueConstraint(
+                        condition=models.Q(("resolved_at", None)),
+                        fields=("fingerprint",),
+                        name="reported_once",
+                    )
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="Position",
+            fields=[
+                (
+                    "pk",
+                    models.CompositePrimaryKey(
+                        "day",
+                        "firm",
+                        "session",
+                        blank=True,
+                        editable=False,
+                        primary_key=True,
+                        serialize=False,
+                    ),
+                ),
+                ("day", models.DateField()),
+                ("session", models.TextField()),
+                ("count", models.BigIntegerField()),
+                ("event_id", models.TextField()),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="RestingOrder",
+            fields=[
+                ("day", models.DateField()),
+                ("session", models.TextField(db_collation="C")),
+                (
+                    "pk",
+                    models.CompositePrimaryKey(
+                        "firm",
+                        "day",
+                        "session",
+                        "order_id",
+                        blank=True,
+                        editable=False,
+                        primary_key=True,
+                        serialize=False,
+                    ),
+                ),
+                ("order_id", models.TextField(db_collation="C")),
+                ("scopes", models.TextField(help_text="Where it was booked, separated by spaces.")),
+                ("symbol", models.TextField()),
+                ("sign", models.SmallIntegerField()),
+                ("price_micros", models.BigIntegerField()),
+                ("leaves_qty", models.BigIntegerField()),
+                ("resting_qty", models.BigIntegerField()),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+            ],
+            options={
+                "abstract": False,
+            },
+        ),
+        migrations.CreateModel(
+            name="Sample",
+            fields=[
+                ("gross_trade", risk.models.fields.MicrosField(default=0)),
+                ("net_trade", risk.models.fields.MicrosField(default=0)),
+                ("gross_open", risk.models.fields.MicrosField(default=0)),
+                ("net_open", risk.models.fields.MicrosField(default=0)),
+                (
+                    "pk",
+                    models.CompositePrimaryKey(
+                        "scope", "minute", blank=True, editable=False, primary_key=True, serialize=False
+                    ),
+                ),
+                ("minute", models.DateTimeField()),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+            options={
+                "abstract": False,
+            },
+        ),
+        migrations.CreateModel(
+            name="Subscription",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "recipients",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.EmailField(max_length=254), size=None
+                    ),
+                ),
+                (
+                    "levels",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.PositiveSmallIntegerField(), size=None
+                    ),
+                ),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="subscriptions",
+                        to="clearing.firm",
+                    ),
+                ),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="subscriptions",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Alert",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("day", models.DateField()),
+                (
+                    "metric",
+                    models.CharField(
+                        choices=[
+                            ("gross_trade", "gross trade"),
+                            ("net_trade", "net trade"),
+                            ("gross_open", "gross open"),
+                            ("net_open", "net open"),
+                            ("gross_total", "gross total"),
+                            ("net_total", "net total"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("level", models.PositiveSmallIntegerField()),
+                ("value_micros", risk.models.fields.MicrosField()),
+                ("limit_micros", models.BigIntegerField()),
+                (
+                    "cause",
+                    models.CharField(
+                        choices=[
+                            ("event", "an event"),
+                            ("reject", "an order that the gate rejected"),
+                            ("setting", "a change of settings"),
+                        ],
+                        max_length=8,
+                    ),
+                ),
+                ("event_id", models.TextField(blank=True)),
+                ("at", models.DateTimeField()),
+                (
+                    "only_for",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="alerts",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+            options={
+                "indexes": [models.Index(fields=["day", "scope"], name="alerts_by_day")],
+            },
+        ),
+        migrations.CreateModel(
+            name="Block",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("kind", models.CharField(choices=[("breach", "Breach")], default="breach", max_length=16)),
+                ("day", models.DateField()),
+                (
+                    "metric",
+                    models.CharField(
+                        choices=[
+                            ("gross_trade", "gross trade"),
+                            ("net_trade", "net trade"),
+                            ("gross_open", "gross open"),
+                            ("net_open", "net open"),
+                            ("gross_total", "gross total"),
+                            ("net_total", "net total"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                (
+                    "action",
+                    models.CharField(
+                        choices=[
+                            ("cancel_and_block", "Cancel and block"),
+                            ("block", "Block"),
+                            ("notify", "Notify only"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("value_micros", risk.models.fields.MicrosField()),
+                ("limit_micros", models.BigIntegerField()),
+                (
+                    "cause",
+                    models.CharField(
+                        choices=[
+                            ("event", "an event"),
+                            ("reject", "an order that the gate rejected"),
+                            ("setting", "a change of settings"),
+                        ],
+                        max_length=8,
+                    ),
+                ),
+                ("event_id", models.TextField(blank=True)),
+                ("placed_at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("released_at", models.DateTimeField(null=True)),
+                ("command_seq", models.BigIntegerField(default=0)),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="blocks",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+            options={
+                "constraints": [
+                    models.UniqueConstraint(
+                        models.F("scope"),
+                        models.F("metric"),
+                        models.F("day"),
+                        condition=models.Q(("released_at", None)),
+                        name="one_block_per_limit",
+                    )
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="InboxBatch",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "held_for",
+                    models.TextField(blank=True, help_text="The unknown MPID, while there is no firm."),
+                ),
+                ("count", models.PositiveIntegerField()),
+                ("lines", models.BinaryField()),
+                ("received_at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+            ],
+            options={
+                "indexes": [models.Index(fields=["firm", "id"], name="inbox_in_order")],
+            },
+        ),
+        migrations.CreateModel(
+            name="LimitSetting",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "metric",
+                    models.CharField(
+                        choices=[
+                            ("gross_trade", "gross trade"),
+                            ("net_trade", "net trade"),
+                            ("gross_open", "gross open"),
+                            ("net_open", "net open"),
+                            ("gross_total", "gross total"),
+                            ("net_total", "net total"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("value_micros", models.BigIntegerField()),
+                (
+                    "action",
+                    models.CharField(
+                        choices=[
+                            ("cancel_and_block", "Cancel and block"),
+                            ("block", "Block"),
+                            ("notify", "Notify only"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("revision", models.PositiveIntegerField(default=1)),
+                ("set_by", models.CharField(max_length=300)),
+                ("set_at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "allocation",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="limits",
+                        to="clearing.allocation",
+                    ),
+                ),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="limits",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+            options={
+                "constraints": [
+                    models.UniqueConstraint(
+                        fields=("scope", "metric", "allocation"),
+                        name="one_limit_per_holder",
+                        nulls_distinct=False,
+                    ),
+                    models.CheckConstraint(
+                        condition=models.Q(("value_micros__gte", 0)), name="limit_is_not_negative"
+                    ),
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="Mail",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "uid",
+                    models.UUIDField(
+                        default=uuid.uuid4, help_text="The Message-ID of every attempt.", unique=True
+                    ),
+                ),
+                ("recipient", models.EmailField(max_length=254)),
+                ("notice", models.JSONField()),
+                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "due_at",
+                    models.DateTimeField(
+                        default=django.utils.timezone.now, help_text="None once sent or given up.", null=True
+                    ),
+                ),
+                ("sent_at", models.DateTimeField(null=True)),
+                ("attempts", models.PositiveIntegerField(default=0)),
+                ("last_error", models.TextField(blank=True)),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        help_text="None: operators.",
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+            ],
+            options={
+                "indexes": [
+                    models.Index(
+                        condition=models.Q(("due_at__isnull", False)), fields=["due_at"], name="mail_to_send"
+                    )
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="StoredEvent",
+            fields=[
+                ("day", models.DateField()),
+                ("session", models.TextField(db_collation="C")),
+                (
+                    "pk",
+                    models.CompositePrimaryKey(
+                        "firm",
+                        "day",
+                        "session",
+                        "event_id",
+                        blank=True,
+                        editable=False,
+                        primary_key=True,
+                        serialize=False,
+                    ),
+                ),
+                ("event_id", models.TextField(db_collation="C")),
+                (
+                    "seq",
+                    models.BigIntegerField(
+                        help_text="The order of application within the firm's day, from 1."
+                    ),
+                ),
+                ("mpid", models.TextField()),
+                ("line", models.BinaryField()),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+            ],
+            options={
+                "indexes": [
+                    models.Index(
+                        condition=models.Q(("seq__gt", 0)),
+                        fields=["firm", "day", "seq"],
+                        name="events_in_order",
+                    )
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="StoredTrade",
+            fields=[
+                ("day", models.DateField()),
+                ("session", models.TextField(db_collation="C")),
+                (
+                    "pk",
+                    models.CompositePrimaryKey(
+                        "firm",
+                        "day",
+                        "session",
+                        "fill_id",
+                        blank=True,
+                        editable=False,
+                        primary_key=True,
+                        serialize=False,
+                    ),
+                ),
+                ("fill_id", models.TextField(db_collation="C")),
+                ("scopes", models.TextField(blank=True)),
+                ("sign", models.SmallIntegerField()),
+                ("value_micros", models.BigIntegerField()),
+                ("busted", models.BooleanField()),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+            ],
+            options={
+                "indexes": [
+                    models.Index(
+                        condition=models.Q(("scopes", "")), fields=["day"], name="waiting_for_their_fill"
+                    )
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="Stray",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("day", models.DateField()),
+                (
+                    "mpid",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.mpid"
+                    ),
+                ),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="strays",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+            options={
+                "constraints": [
+                    models.UniqueConstraint(fields=("scope", "day", "mpid"), name="stray_once_a_day")
+                ],
+            },
+        ),
+    ]

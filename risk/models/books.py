@@ -1,0 +1,115 @@
+"""What the workers keep of each firm's flow.
+
+The tables that grow with every event have no foreign key constraints and no index beyond what a
+batch needs, since each would be paid for on every row.
+"""
+
+from typing import Any
+
+from django.db import models
+from django.db.models import Q
+
+from clearing.models import Firm, Mpid, Scope
+from risk.core.exposure import Exposure
+from risk.models.fields import MicrosField
+
+_UNCHECKED: dict[str, Any] = {"db_constraint": False, "db_index": False, "related_name": "+"}
+
+
+class _Values(models.Model):
+    gross_trade = MicrosField(default=0)
+    net_trade = MicrosField(default=0)
+    gross_open = MicrosField(default=0)
+    net_open = MicrosField(default=0)
+
+    class Meta:
+        abstract = True
+
+    @property
+    def exposure(self) -> Exposure:
+        return Exposure(self.gross_trade, self.net_trade, self.gross_open, self.net_open)
+
+
+class DailyExposure(_Values):
+    pk = models.CompositePrimaryKey("scope", "day")
+    scope = models.ForeignKey(Scope, models.PROTECT, related_name="exposures", db_index=False)
+    day = models.DateField()
+    # The highest alert level used so far: {metric: {track: level}}.
+    used_levels = models.JSONField(default=dict)
+    # The minute of the latest sample, so that a late event cannot rewrite the chart's past.
+    minute = models.DateTimeField(null=True)
+
+
+class Sample(_Values):
+    """A scope's values at the end of a minute in which they moved, by event time."""
+
+    pk = models.CompositePrimaryKey("scope", "minute")
+    scope = models.ForeignKey(Scope, models.DO_NOTHING, **_UNCHECKED)
+    minute = models.DateTimeField()
+
+
+class _Keyed(models.Model):
+    firm = models.ForeignKey(Firm, models.DO_NOTHING, **_UNCHECKED)
+    day = models.DateField()
+    session = models.TextField(db_collation="C")
+
+    class Meta:
+        abstract = True
+
+
+class StoredEvent(_Keyed):
+    """Every event that was applied, byte for byte. Its key is what makes a repeat count once."""
+
+    pk = models.CompositePrimaryKey("firm", "day", "session", "event_id")
+    event_id = models.TextField(db_collation="C")
+    seq = models.BigIntegerField(help_text="The order of application within the firm's day, from 1.")
+    mpid = models.TextField()
+    line = models.BinaryField()
+
+    class Meta:
+        # The condition is always true. It keeps the planner from using this index for look-ups by
+        # key, which it would on a new day that has no statistics yet, and scan the whole day for each.
+        indexes = [
+            models.Index(fields=["firm", "day", "seq"], condition=Q(seq__gt=0), name="events_in_order")
+        ]
+
+
+class RestingOrder(_Keyed):
+    """An order that counts as open. The row goes when the order closes."""
+
+    pk = models.CompositePrimaryKey("firm", "day", "session", "order_id")
+    order_id = models.TextField(db_collation="C")
+    scopes = models.TextField(help_text="Where it was booked, separated by spaces.")
+    symbol = models.TextField()
+    sign = models.SmallIntegerField()
+    price_micros = models.BigIntegerField()
+    leaves_qty = models.BigIntegerField()
+    resting_qty = models.BigIntegerField()
+
+
+class StoredTrade(_Keyed):
+    """A fill after its busts and corrections. With no scopes, one of those is waiting for the fill."""
+
+    pk = models.CompositePrimaryKey("firm", "day", "session", "fill_id")
+    fill_id = models.TextField(db_collation="C")
+    scopes = models.TextField(blank=True)
+    sign = models.SmallIntegerField()
+    value_micros = models.BigIntegerField()
+    busted = models.BooleanField()
+
+    class Meta:
+        indexes = [models.Index(fields=["day"], condition=Q(scopes=""), name="waiting_for_their_fill")]
+
+
+class Stray(models.Model):
+    """On this day the session's values include an MPID that it is not registered to carry.
+
+    That may be a rival's flow, so the session's Clearing Member sees the day only if it clears the MPID.
+    """
+
+    scope = models.ForeignKey(Scope, models.PROTECT, related_name="strays")
+    day = models.DateField()
+    mpid = models.ForeignKey(Mpid, models.PROTECT, related_name="+")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["scope", "day", "mpid"], name="stray_once_a_day")]

@@ -1,0 +1,100 @@
+"""Both directions of the link with the matching engine."""
+
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from clearing.models import Firm
+
+
+class InboxBatch(models.Model):
+    """One firm's lines from one request, or one unknown MPID's. The row goes when they are applied.
+
+    Workers take whatever rows exist rather than those after some id, so one that commits late is not skipped.
+    """
+
+    firm = models.ForeignKey(
+        Firm, models.DO_NOTHING, null=True, db_constraint=False, db_index=False, related_name="+"
+    )
+    held_for = models.TextField(blank=True, help_text="The unknown MPID, while there is no firm.")
+    count = models.PositiveIntegerField()
+    lines = models.BinaryField()
+    received_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        indexes = [models.Index(fields=["firm", "id"], name="inbox_in_order")]
+
+
+class Position(models.Model):
+    """How far a session's events have been applied."""
+
+    pk = models.CompositePrimaryKey("day", "firm", "session")
+    day = models.DateField()
+    firm = models.ForeignKey(Firm, models.PROTECT, db_index=False, related_name="+")
+    session = models.TextField()
+    count = models.BigIntegerField()
+    event_id = models.TextField()
+
+
+class IncidentKind(models.TextChoices):
+    REFUSED = "refused", "Refused"
+    SET_ASIDE = "set_aside", "Set aside"
+    CONTRADICTION = "contradiction", "Contradiction"
+    CHANGED_REPEAT = "changed_repeat", "Repeat that differs"
+    UNKNOWN_MPID = "unknown_mpid", "Unknown MPID"
+    WRONG_SESSION = "wrong_session", "Wrong session"
+
+
+class Incident(models.Model):
+    """Something on the feed that an operator should look at."""
+
+    LEAVES_A_GAP = (IncidentKind.REFUSED, IncidentKind.SET_ASIDE, IncidentKind.CONTRADICTION)
+
+    kind = models.CharField(max_length=16, choices=IncidentKind)
+    fingerprint = models.CharField(max_length=64)
+    day = models.DateField()
+    mpid = models.TextField(blank=True)
+    session = models.TextField(blank=True)
+    event_id = models.TextField(blank=True)
+    message = models.TextField()
+    line = models.BinaryField()
+    at = models.DateTimeField(default=timezone.now)
+    mailed_at = models.DateTimeField(null=True)
+    resolved_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["fingerprint"], condition=Q(resolved_at=None), name="reported_once"
+            )
+        ]
+        indexes = [
+            models.Index(fields=["day", "mpid"], condition=Q(resolved_at=None), name="open_incidents"),
+            models.Index(fields=["mailed_at"], name="incidents_by_mailing"),
+        ]
+
+    @property
+    def text(self) -> str:
+        return bytes(self.line).decode(errors="replace")
+
+
+class Heartbeat(models.Model):
+    """When the engine last posted anything. There is one row."""
+
+    at = models.DateTimeField()
+
+
+class CommandFeed(models.Model):
+    """The feed's counters. There is one row."""
+
+    last_seq = models.BigIntegerField(default=0)
+    confirmed_seq = models.BigIntegerField(default=0)
+
+
+class Command(models.Model):
+    seq = models.BigIntegerField(primary_key=True)
+    type = models.CharField(max_length=32)
+    scope = models.CharField(max_length=40)
+    details = models.JSONField()
+    at = models.DateTimeField(default=timezone.now)
+    confirmed_at = models.DateTimeField(null=True)

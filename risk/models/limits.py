@@ -1,0 +1,134 @@
+"""Limits, who listens to them, and what they have set off."""
+
+from decimal import Decimal
+
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+from django.db.models import F, Q
+from django.utils import timezone
+
+from clearing.models import Allocation, Firm, Scope
+from risk.core.exposure import Metric
+from risk.core.limits import STANDARD_LEVELS, Action, Limit, utilization
+from risk.models.fields import MicrosField
+
+METRICS = [(metric.value, metric.label) for metric in Metric]
+ACTIONS = [
+    (Action.CANCEL_AND_BLOCK.value, "Cancel and block"),
+    (Action.BLOCK.value, "Block"),
+    (Action.NOTIFY.value, "Notify only"),
+]
+
+
+class LimitQuerySet(models.QuerySet["LimitSetting"]):
+    def in_force(self) -> "LimitQuerySet":
+        return self.filter(Q(allocation__isnull=False) | Q(scope__allocation__isnull=True))
+
+
+class LimitSetting(models.Model):
+    """A member's own limit or, with an allocation, its Clearing Member's.
+
+    The member's rows stay untouched under an allocation, and are in force again when it ends.
+    """
+
+    scope = models.ForeignKey(Scope, models.PROTECT, related_name="limits")
+    metric = models.CharField(max_length=16, choices=METRICS)
+    allocation = models.ForeignKey(Allocation, models.CASCADE, null=True, related_name="limits")
+    value_micros = models.BigIntegerField()
+    action = models.CharField(max_length=16, choices=ACTIONS)
+    revision = models.PositiveIntegerField(default=1)
+    set_by = models.CharField(max_length=300)
+    set_at = models.DateTimeField(default=timezone.now)
+
+    objects = LimitQuerySet.as_manager()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["scope", "metric", "allocation"], nulls_distinct=False, name="one_limit_per_holder"
+            ),
+            models.CheckConstraint(condition=Q(value_micros__gte=0), name="limit_is_not_negative"),
+        ]
+
+    @property
+    def limit(self) -> Limit:
+        return Limit(self.value_micros, Action(self.action))
+
+    @property
+    def version(self) -> str:
+        return f"{self.pk}-{self.revision}"
+
+    @property
+    def controlled_by(self) -> Firm:
+        return self.allocation.clearing_firm if self.allocation else self.scope.firm
+
+
+class Subscription(models.Model):
+    firm = models.ForeignKey(Firm, models.PROTECT, related_name="subscriptions")
+    scope = models.ForeignKey(Scope, models.PROTECT, related_name="subscriptions")
+    recipients = ArrayField(models.EmailField())
+    levels = ArrayField(models.PositiveSmallIntegerField())
+
+    @property
+    def has_own_levels(self) -> bool:
+        return tuple(self.levels) != STANDARD_LEVELS
+
+
+class Cause(models.TextChoices):
+    EVENT = "event", "an event"
+    REJECT = "reject", "an order that the gate rejected"
+    SETTING = "setting", "a change of settings"
+
+
+class Alert(models.Model):
+    scope = models.ForeignKey(Scope, models.PROTECT, related_name="alerts", db_index=False)
+    day = models.DateField()
+    metric = models.CharField(max_length=16, choices=METRICS)
+    level = models.PositiveSmallIntegerField()
+    # Set where only this firm's subscriptions asked for the level.
+    only_for = models.ForeignKey(Firm, models.PROTECT, null=True, related_name="+")
+    value_micros = MicrosField()
+    limit_micros = models.BigIntegerField()
+    cause = models.CharField(max_length=8, choices=Cause)
+    event_id = models.TextField(blank=True)
+    at = models.DateTimeField()
+
+    class Meta:
+        indexes = [models.Index(fields=["day", "scope"], name="alerts_by_day")]
+
+    @property
+    def utilization(self) -> Decimal:
+        return utilization(self.value_micros, self.limit_micros)
+
+
+class BlockKind(models.TextChoices):
+    BREACH = "breach"
+
+
+class BlockQuerySet(models.QuerySet["Block"]):
+    def unreleased(self) -> "BlockQuerySet":
+        return self.filter(released_at=None)
+
+
+class Block(models.Model):
+    scope = models.ForeignKey(Scope, models.PROTECT, related_name="blocks")
+    kind = models.CharField(max_length=16, choices=BlockKind, default=BlockKind.BREACH)
+    day = models.DateField()
+    metric = models.CharField(max_length=16, choices=METRICS)
+    action = models.CharField(max_length=16, choices=ACTIONS)
+    value_micros = MicrosField()
+    limit_micros = models.BigIntegerField()
+    cause = models.CharField(max_length=8, choices=Cause)
+    event_id = models.TextField(blank=True)
+    placed_at = models.DateTimeField(default=timezone.now)
+    released_at = models.DateTimeField(null=True)
+    command_seq = models.BigIntegerField(default=0)
+
+    objects = BlockQuerySet.as_manager()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                F("scope"), F("metric"), F("day"), condition=Q(released_at=None), name="one_block_per_limit"
+            )
+        ]

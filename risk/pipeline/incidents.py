@@ -1,0 +1,60 @@
+"""Reporting what went wrong on the feed. The same fault is reported once, until it is resolved."""
+
+import hashlib
+from collections.abc import Collection, Iterable
+from datetime import date
+
+from django.utils import timezone
+
+from risk import clock
+from risk.core.ledger import Key
+from risk.feeds.jsonl import MAX_LINE_BYTES, clues
+from risk.models import Incident, IncidentKind
+
+
+def about_line(kind: IncidentKind, line: bytes, message: str) -> Incident:
+    line = line[:MAX_LINE_BYTES]
+    mpid, session, event_id, day = clues(line)
+    today = clock.today()
+    day = min(day or today, today)
+    return Incident(
+        kind=kind,
+        fingerprint=_fingerprint(kind, day, line),
+        day=day,
+        mpid=mpid,
+        session=session,
+        event_id=event_id,
+        message=message.replace("\0", ""),
+        line=line,
+    )
+
+
+def about_source(kind: IncidentKind, day: date, mpid: str, session: str, message: str) -> Incident:
+    fingerprint = _fingerprint(kind, day, f"{mpid} {session}".encode())
+    return Incident(kind=kind, fingerprint=fingerprint, day=day, mpid=mpid, session=session, message=message)
+
+
+def report(incidents: Iterable[Incident]) -> None:
+    # In one order, so that two requests with the same faults cannot deadlock.
+    ordered = sorted(incidents, key=lambda incident: incident.fingerprint)
+    Incident.objects.bulk_create(ordered, ignore_conflicts=True, batch_size=1000)
+
+
+def close_gaps(days: Collection[date], mpids: Collection[str], applied: Collection[Key]) -> None:
+    """An event that was refused or set aside, and has now come again in good form, is no longer missing."""
+    gaps = Incident.objects.filter(
+        resolved_at=None,
+        day__in=days,
+        mpid__in=mpids,
+        kind__in=(IncidentKind.REFUSED, IncidentKind.SET_ASIDE),
+    )
+    if gaps.exists():
+        found = gaps.filter(event_id__in={event_id for _, _, event_id in applied})
+        closed = [
+            pk for pk, *key in found.values_list("pk", "day", "session", "event_id") if tuple(key) in applied
+        ]
+        Incident.objects.filter(pk__in=closed).update(resolved_at=timezone.now())
+
+
+def _fingerprint(kind: IncidentKind, day: date, subject: bytes) -> str:
+    return hashlib.sha256(f"{kind} {day} ".encode() + subject).hexdigest()

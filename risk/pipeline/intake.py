@@ -1,0 +1,112 @@
+"""Taking events in. They are acknowledged only once they are committed to the inbox."""
+
+import codecs
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+
+from django.db import connection, transaction
+from django.utils import timezone
+
+from clearing.errors import TooLarge
+from clearing.locks import lock_registry
+from clearing.models import Mpid
+from risk.core.days import NEW_YORK, trading_day
+from risk.feeds.jsonl import Malformed, parse_event
+from risk.models import IncidentKind
+from risk.pipeline import incidents, sql
+from risk.wakeups import wake_event_workers
+
+MAX_LINES = 10_000
+MAX_BODY_BYTES = 8 * 1024 * 1024
+
+# Any time today is taken. Tomorrow is, only as far as the engine's clock may run ahead at midnight.
+_CLOCK_SKEW = timedelta(minutes=5)
+_LINES_PER_ROW = 2_500
+
+
+@dataclass(frozen=True, slots=True)
+class RefusedLine:
+    line: int
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    accepted: int
+    refused: list[RefusedLine]
+
+
+def take(body: bytes) -> Receipt:
+    now = timezone.now()
+    midnight = datetime.combine(trading_day(now) + timedelta(days=1), time.min, NEW_YORK)
+    horizon = max(midnight, now + _CLOCK_SKEW).astimezone(now.tzinfo)
+    accepted, refused, faults = [], [], []
+    for number, line in _numbered_lines(body):
+        try:
+            event = parse_event(line)
+            if event.ts >= horizon:
+                raise Malformed("invalid_time", f"`ts` {event.ts.isoformat()} is on a day that has not begun")
+        except Malformed as fault:
+            refused.append(RefusedLine(number, fault.code, fault.message))
+            faults.append(incidents.about_line(IncidentKind.REFUSED, line, fault.message))
+        else:
+            accepted.append((event.mpid, line))
+    with transaction.atomic():
+        held = enqueue(accepted, now)
+        for mpid in held:
+            message = f"Events for {mpid} are held until that MPID is registered."
+            faults.append(
+                incidents.about_source(IncidentKind.UNKNOWN_MPID, trading_day(now), mpid, "", message)
+            )
+        incidents.report(faults)
+    _note_heartbeat(now)
+    return Receipt(len(accepted), refused)
+
+
+def enqueue(lines: list[tuple[str, bytes]], received_at: datetime) -> list[str]:
+    """Put lines, each with its MPID, in the inbox. Returns the unknown MPIDs, whose lines are held."""
+    if not lines:
+        return []
+    lock_registry(shared=True)
+    firms: Mapping[str, int] = dict(
+        Mpid.objects.filter(code__in={mpid for mpid, _ in lines}).values_list("code", "firm")
+    )
+    queues: dict[int | str, list[bytes]] = defaultdict(list)
+    for mpid, line in lines:
+        queues[firms.get(mpid, mpid)].append(line)
+    rows = [
+        (
+            *((None, owner) if isinstance(owner, str) else (owner, "")),
+            len(part),
+            b"\n".join(part),
+            received_at,
+        )
+        for owner, queue in queues.items()
+        for start in range(0, len(queue), _LINES_PER_ROW)
+        for part in [queue[start : start + _LINES_PER_ROW]]
+    ]
+    sql.INBOX.copy(rows)
+    wake_event_workers(set(firms.values()))
+    return [owner for owner in queues if isinstance(owner, str)]
+
+
+def _numbered_lines(body: bytes) -> list[tuple[int, bytes]]:
+    # Bounded, so that a body of nothing but line breaks costs no more than a full one.
+    lines = body.removeprefix(codecs.BOM_UTF8).rstrip().split(b"\n", MAX_LINES)
+    if len(lines) > MAX_LINES:
+        raise TooLarge(f"A request holds at most {MAX_LINES:,} lines. None of these were taken.")
+    return [(number, text) for number, line in enumerate(lines, 1) if (text := line.strip())]
+
+
+def _note_heartbeat(now: datetime) -> None:
+    with connection.cursor() as cursor:
+        # At most once a second, and outside the transaction, so that requests do not queue for this row.
+        cursor.execute(
+            "INSERT INTO risk_heartbeat (id, at) SELECT 1, %(now)s WHERE NOT EXISTS"
+            " (SELECT FROM risk_heartbeat WHERE at > %(now)s - interval '1 second')"
+            " ON CONFLICT (id) DO UPDATE SET at = excluded.at",
+            {"now": now},
+        )

@@ -1,0 +1,1 @@
+"""Reads. Each one that takes an actor narrows itself through `clearing.access` and `visibility`."""

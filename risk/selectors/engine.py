@@ -1,0 +1,107 @@
+"""What the engine is told. A thing has the same shape in the snapshot and in a command."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from django.db import connection, transaction
+from django.db.models import Prefetch
+
+from clearing.models import Firm, Mpid, Session
+from risk import clock, commands
+from risk.core.exposure import Exposure, Metric
+from risk.core.limits import Limit
+from risk.core.money import plain
+from risk.models import Block, DailyExposure, LimitSetting, Position, RestingOrder
+from risk.selectors import blocks, feed
+
+Row = dict[str, Any]
+
+
+def member_rows(firm_ids: Iterable[int] | None = None) -> list[Row]:
+    firms = Firm.objects.all() if firm_ids is None else Firm.objects.filter(pk__in=firm_ids)
+    mpids = Mpid.objects.order_by("code")
+    sessions = Session.objects.select_related("scope").prefetch_related(Prefetch("scope__mpids", mpids))
+    firms = firms.prefetch_related(Prefetch("mpids", mpids), Prefetch("sessions", sessions.order_by("code")))
+    return [
+        {
+            "firm": firm.code,
+            "market_maker": firm.market_maker,
+            "mpids": [mpid.code for mpid in firm.mpids.all()],
+            "sessions": [
+                {
+                    "session": session.code,
+                    "interface": session.interface,
+                    "mpids": [mpid.code for mpid in session.scope.mpids.all()],
+                }
+                for session in firm.sessions.all()
+            ],
+        }
+        for firm in firms.order_by("code")
+    ]
+
+
+def limit_terms(metric: Metric, limit: Limit | None) -> Row:
+    return {
+        "metric": metric,
+        "value": plain(limit.value_micros) if limit else None,
+        "action": limit.action if limit else None,
+    }
+
+
+def block_terms(block: Block) -> Row:
+    return {"block_id": block.pk, "kind": block.kind, "metric": block.metric, "day": block.day.isoformat()}
+
+
+def exposure_values(exposure: Exposure) -> dict[str, str]:
+    return {metric.value: plain(exposure[metric]) for metric in Metric}
+
+
+def snapshot() -> Row:
+    """Everything as of one instant, so that the commands after `seq` are exactly what it lacks."""
+    day = clock.today()
+    with transaction.atomic(durable=True):
+        with connection.cursor() as cursor:
+            cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        orders = RestingOrder.objects.filter(firm__in=Firm.objects.all(), day=day)
+        return {
+            "seq": commands.counters().last_seq,
+            "day": day.isoformat(),
+            "members": member_rows(),
+            "limits": [
+                {"scope": row.scope.key, **limit_terms(Metric(row.metric), row.limit)}
+                for row in LimitSetting.objects.in_force()
+                .select_related("scope")
+                .order_by("scope__key", "metric")
+            ],
+            "blocks": [
+                {"scope": block.scope.key, "action": block.action, **block_terms(block)}
+                for block in blocks.active().select_related("scope").order_by("pk")
+            ],
+            "exposures": [
+                {"scope": row.scope.key, "day": day.isoformat(), **exposure_values(row.exposure)}
+                for row in DailyExposure.objects.filter(day=day)
+                .select_related("scope")
+                .order_by("scope__key")
+            ],
+            "open_orders": [_order_row(order) for order in orders.order_by("session", "order_id")],
+            "applied": [
+                {"firm": row.firm.code, "session": row.session, "events": row.count, "event_id": row.event_id}
+                for row in Position.objects.filter(day=day).select_related("firm").order_by("session")
+            ],
+            "backlog": feed.health().backlog,
+        }
+
+
+def _order_row(order: RestingOrder) -> Row:
+    scopes = order.scopes.split()
+    return {
+        "mpid": scopes[1].removeprefix("mpid:"),
+        "session": order.session,
+        "order_id": order.order_id,
+        "symbol": order.symbol,
+        "side": "buy" if order.sign > 0 else "sell",
+        "price": plain(order.price_micros),
+        "qty": min(order.leaves_qty, order.resting_qty),
+        "leaves_qty": order.leaves_qty,
+        "scopes": scopes,
+    }

@@ -1,0 +1,113 @@
+"""Exposure, and the events behind it."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from clearing.actors import Actor
+from clearing.models import Coverage, Scope, ScopeKind
+from risk.core.days import NEW_YORK
+from risk.core.events import Event, Reject, event_type
+from risk.feeds.jsonl import parse_event
+from risk.models import Alert, DailyExposure, Incident, Sample, StoredEvent, StoredTrade
+from risk.selectors.visibility import flow_scopes
+
+
+@dataclass(frozen=True, slots=True)
+class EventRow:
+    event: Event
+    type: str
+    cursor: str
+    detail: str
+
+
+def exposures(actor: Actor, day: date) -> QuerySet[DailyExposure]:
+    return DailyExposure.objects.filter(day=day, scope__in=flow_scopes(actor, day)).select_related("scope")
+
+
+def scopes_with_values(actor: Actor, day: date, also: Collection[int]) -> QuerySet[Scope]:
+    booked = DailyExposure.objects.filter(scope=OuterRef("pk"), day=day)
+    return flow_scopes(actor, day).filter(Exists(booked) | Q(pk__in=also))
+
+
+def alerts(actor: Actor, day: date) -> QuerySet[Alert]:
+    mine = Q(only_for=None) | Q(only_for=actor.firm)
+    return Alert.objects.filter(mine, day=day, scope__in=flow_scopes(actor, day)).select_related(
+        "scope__firm"
+    )
+
+
+def samples(actor: Actor, scope: Scope, day: date) -> QuerySet[Sample]:
+    start = datetime.combine(day, time.min, NEW_YORK)
+    return Sample.objects.filter(
+        scope__in=flow_scopes(actor, day).filter(pk=scope.pk),
+        minute__gte=start,
+        minute__lt=start + timedelta(1),
+    ).order_by("minute")
+
+
+def incomplete_scope_ids(day: date) -> set[int]:
+    """Scopes whose values may lack an event that was refused or set aside."""
+    gaps = Incident.objects.filter(day=day, resolved_at=None, kind__in=Incident.LEAVES_A_GAP)
+    sources = set(gaps.values_list("mpid", "session").distinct())
+    if not sources:
+        return set()
+    # A line that names no MPID could be any of its session's.
+    sessions = [f"session:{session}" for mpid, session in sources if not mpid]
+    carried = Coverage.objects.filter(scope__key__in=sessions).values_list(
+        "mpid__code", "scope__session__code"
+    )
+    sources.update(carried)
+    mpids = {mpid for mpid, _ in sources}
+    return {
+        row.scope_id
+        for row in Coverage.objects.filter(mpid__code__in=mpids).select_related("scope", "mpid")
+        if row.scope.kind != ScopeKind.SESSION
+        or {(row.mpid.code, row.scope.code), (row.mpid.code, "")} & sources
+    }
+
+
+def events(actor: Actor, scope: Scope, day: date, count: int, before: str = "") -> Iterator[EventRow]:
+    """The latest first. A cursor names an event: a position would tell how many of a rival's lie between."""
+    visible = set(flow_scopes(actor, day).filter(firm=scope.firm_id).values_list("key", flat=True))
+    if scope.key not in visible:
+        return
+    stored = StoredEvent.objects.filter(firm=scope.firm_id, day=day)
+    if scope.kind == ScopeKind.MPID:
+        stored = stored.filter(mpid=scope.code)
+    elif scope.kind == ScopeKind.SESSION:
+        stored = stored.filter(session=scope.code)
+    if before:
+        session, _, event_id = before.partition("\t")
+        stored = stored.filter(seq__lt=stored.filter(session=session, event_id=event_id).values("seq")[:1])
+    for line in stored.filter(seq__gt=0).order_by("-seq").values_list("line", flat=True)[:count]:
+        event = parse_event(bytes(line))
+        yield EventRow(
+            event, event_type(event), f"{event.session}\t{event.id}", _detail(actor, scope, event, visible)
+        )
+
+
+def waiting_amendments(actor: Actor, day: date, scope: Scope | None = None) -> list[StoredTrade]:
+    """Busts and corrections whose fill has not come. They are known by session, so its flow must be visible."""
+    waiting = StoredTrade.objects.filter(scopes="", day=day).select_related("firm")
+    if scope or not actor.is_operator:
+        sessions = flow_scopes(actor, day).filter(kind=ScopeKind.SESSION)
+        if scope and scope.kind == ScopeKind.SESSION:
+            sessions = sessions.filter(pk=scope.pk)
+        elif scope:
+            sessions = sessions.filter(mpids__in=scope.mpids.all())
+        waiting = waiting.filter(
+            Exists(sessions.filter(firm=OuterRef("firm"), session__code=OuterRef("session")))
+        )
+    return list(waiting.order_by("session", "fill_id")[:100])
+
+
+def _detail(actor: Actor, scope: Scope, event: Event, visible: set[str]) -> str:
+    if not isinstance(event, Reject):
+        return str(getattr(event, "reason", None) or "")
+    # The engine's words give amounts, which may be those of a scope that holds a rival's flow.
+    if event.scope in visible or actor.is_operator or f"firm:{scope.firm.code}" in visible:
+        return f"{event.reason}: {event.message}" if event.message else event.reason
+    return event.reason

@@ -1,0 +1,30 @@
+"""The audit log, and the mail that was sent."""
+
+from django.db.models import Q, QuerySet
+
+from clearing.access import Sight, visible_scopes
+from clearing.actors import Actor
+from clearing.models import Audience, AuditEntry
+from risk.models import Mail
+from risk.selectors.visibility import rivals_strays
+
+
+def audit_entries(actor: Actor) -> QuerySet[AuditEntry]:
+    entries = AuditEntry.objects.select_related("scope", "firm", "actor_firm")
+    if actor.is_operator:
+        return entries
+    if actor.firm is None:
+        return entries.none()
+    flow = visible_scopes(actor, Sight.FLOW).exclude(pk__in=rivals_strays(actor.firm).values("scope"))
+    as_clearing_member = (Q(clearing_firm=None) | Q(clearing_firm=actor.firm)) & (
+        Q(audience=Audience.SETTINGS, scope__in=visible_scopes(actor, Sight.SETTINGS))
+        | Q(audience=Audience.FLOW, scope__in=flow)
+    )
+    return entries.filter(Q(firm=actor.firm) | as_clearing_member)
+
+
+def mails(actor: Actor) -> QuerySet[Mail]:
+    """What was addressed to the caller's own people."""
+    if actor.firm is None and not actor.is_operator:
+        return Mail.objects.none()
+    return Mail.objects.filter(firm=actor.firm)

@@ -1,0 +1,136 @@
+"""Handing a scope's limits to its Clearing Member, and taking them back (Rule 2618(a)(4))."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from django.db import transaction
+
+from clearing import audit
+from clearing.access import allocation_of, sole_clearing_firm
+from clearing.actors import Actor
+from clearing.errors import Conflict, Forbidden, NotFound
+from clearing.locks import lock_firms
+from clearing.models import Allocation, Audience, Firm, Scope
+from risk.core.money import plain
+from risk.mail import notices
+from risk.models import LimitSetting
+from risk.services.in_force import evaluated, limits_in_force
+from risk.services.limits import locked_scope
+
+
+@transaction.atomic
+def allocate(actor: Actor, scope_keys: Sequence[str], *, reason: str = "") -> list[Allocation]:
+    """All or none. A scope that is already allocated stays as it is, with its Clearing Member's limits."""
+    allocations = []
+    fresh: dict[Firm, list[Scope]] = defaultdict(list)
+    for key in scope_keys:
+        scope = _members_scope(actor, key)
+        if (allocation := allocation_of(scope)) is None:
+            allocation = _allocate(actor, scope, reason)
+            fresh[allocation.clearing_firm].append(scope)
+        allocations.append(allocation)
+    for clearing_firm, scopes in fresh.items():
+        notices.announce_allocation(scopes, clearing_firm)
+    return allocations
+
+
+@transaction.atomic
+def allocate_all(actor: Actor, *, reason: str = "") -> list[Allocation]:
+    if actor.firm is None:
+        raise Forbidden("Only a member can allocate its limits.")
+    actor.require_write()
+    lock_firms([actor.firm.pk])
+    keys = [scope.key for scope in actor.firm.scopes.order_by("key") if sole_clearing_firm(scope)]
+    return allocate(actor, keys, reason=reason)
+
+
+@transaction.atomic
+def revoke(actor: Actor, scope_key: str, *, reason: str = "") -> None:
+    scope = _members_scope(actor, scope_key)
+    if (allocation := allocation_of(scope)) is None:
+        raise NotFound(f"The limits of {scope.label} are not allocated.")
+    _end(actor, allocation, reason, by_member=True)
+
+
+def end_ineligible(actor: Actor, firm: Firm) -> None:
+    """After a change of clearing relationships. The caller holds the firm's lock."""
+    for allocation in Allocation.objects.filter(scope__firm=firm).select_related(
+        "scope__firm", "clearing_firm"
+    ):
+        if sole_clearing_firm(allocation.scope) != allocation.clearing_firm:
+            _end(
+                actor,
+                allocation,
+                "The Clearing Member no longer clears every MPID in the scope.",
+                by_member=False,
+            )
+
+
+def why_not_allocatable(scope: Scope) -> str:
+    if scope.mpids.filter(clearing_firm__isnull=False).exists():
+        return f"No one Clearing Member clears every MPID in {scope.label}."
+    return f"{scope.label} is self-clearing, so there is nobody to allocate it to."
+
+
+def require_member(actor: Actor, scope: Scope) -> None:
+    if actor.firm != scope.firm:
+        raise Forbidden(f"Only {scope.firm} can allocate or revoke the limits of {scope.label}.")
+    actor.require_write()
+
+
+def _members_scope(actor: Actor, key: str) -> Scope:
+    scope = locked_scope(actor, key)
+    require_member(actor, scope)
+    return scope
+
+
+def _allocate(actor: Actor, scope: Scope, reason: str) -> Allocation:
+    clearing_firm = sole_clearing_firm(scope)
+    if clearing_firm is None:
+        raise Conflict(why_not_allocatable(scope), code="not_allocatable")
+    before = _describe(scope, scope.firm)
+    allocation = Allocation.objects.create(scope=scope, clearing_firm=clearing_firm)
+    # A copy, so that protection never lapses. What is in force does not change, so nothing is evaluated.
+    for setting in LimitSetting.objects.filter(scope=scope, allocation=None):
+        setting.pk, setting.allocation, setting._state.adding = None, allocation, True
+        setting.save()
+    _record(actor, "allocation.made", allocation, before, _describe(scope, clearing_firm), reason)
+    return allocation
+
+
+def _end(actor: Actor, allocation: Allocation, reason: str, *, by_member: bool) -> None:
+    scope = allocation.scope
+    before = _describe(scope, allocation.clearing_firm)
+    with evaluated(scope):
+        allocation.delete()
+        action = "allocation.revoked" if by_member else "allocation.ended"
+        _record(actor, action, allocation, before, _describe(scope, scope.firm), reason)
+        notices.announce_revocation(scope, allocation.clearing_firm, by_member=by_member)
+
+
+def _describe(scope: Scope, holder: Firm) -> dict[str, object]:
+    limits = {
+        metric: {"value": plain(limit.value_micros), "action": limit.action}
+        for metric, limit in limits_in_force(scope).items()
+    }
+    return {"controlled_by": holder.code, "limits": limits}
+
+
+def _record(
+    actor: Actor,
+    action: str,
+    allocation: Allocation,
+    before: dict[str, object],
+    after: dict[str, object],
+    reason: str,
+) -> None:
+    audit.record(
+        actor,
+        action,
+        scope=allocation.scope,
+        before=before,
+        after=after,
+        reason=reason,
+        audience=Audience.SETTINGS,
+        clearing_firm=allocation.clearing_firm,
+    )

@@ -1,0 +1,121 @@
+"""Changing which limits are in force, and what follows at once: re-arming, release, breach."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+
+from django.db.models import F, Func, JSONField, Value
+from django.utils import timezone
+
+from clearing.models import Firm, Scope
+from risk import commands
+from risk.core.exposure import Metric
+from risk.core.ledger import LimitChange
+from risk.core.limits import Limit
+from risk.mail import notices
+from risk.models import Block, Cause, DailyExposure, LimitSetting
+from risk.pipeline import effects
+from risk.pipeline.books import Books
+from risk.selectors.engine import limit_terms
+
+
+@dataclass(frozen=True, slots=True)
+class Consequence:
+    """What a change would do to trading."""
+
+    metric: Metric
+    value_micros: int
+    blocks: bool
+    cancels: bool
+    releases: bool
+    stays_blocked: bool
+
+
+@contextmanager
+def evaluated(scope: Scope) -> Iterator[None]:
+    """Whatever the body does to the scope's limits, treat the difference like an event.
+
+    An edit, an allocation and a revocation all pass through here. The caller holds the firm's lock.
+    """
+    books = _open_books(scope.firm)
+    effects.release_ended_days(books)
+    before = limits_in_force(scope)
+    yield
+    after = limits_in_force(scope)
+    changes = {
+        metric: books.ledger.set_limit(scope.key, metric, after.get(metric))
+        for metric in Metric
+        if before.get(metric) != after.get(metric)
+    }
+    books.save()
+    for metric, change in changes.items():
+        commands.issue("limit", scope.key, limit_terms(metric, after.get(metric)))
+        if change.rearmed:
+            _rearm_past_days(books, scope, metric)
+        for crossing in change.crossings:
+            effects.act_on(scope, crossing, Cause.SETTING, timezone.now(), mail=True)
+    # After the new blocks, so that the engine never has a moment with neither.
+    _release(books, scope, changes, after)
+
+
+def foresee(scope: Scope, limits: dict[Metric, Limit | None]) -> list[Consequence]:
+    """The same rules on a copy of the books that is thrown away. The caller checks who may see the flow."""
+    ledger = _open_books(scope.firm).ledger
+    account = ledger.accounts.get((ledger.today, scope.key))
+    consequences = []
+    for metric, limit in limits.items():
+        was_blocked = bool(account and (watch := account.watches.get(metric)) and watch.block)
+        change = ledger.set_limit(scope.key, metric, limit)
+        releases = bool(change.released_days)
+        consequences.append(
+            Consequence(
+                metric,
+                account.exposure[metric] if account else 0,
+                blocks=any(crossing.blocks for crossing in change.crossings),
+                cancels=any(crossing.cancels for crossing in change.crossings),
+                releases=releases,
+                stays_blocked=was_blocked and not releases,
+            )
+        )
+    return consequences
+
+
+def limits_in_force(scope: Scope) -> dict[Metric, Limit]:
+    return {Metric(row.metric): row.limit for row in LimitSetting.objects.in_force().filter(scope=scope)}
+
+
+def _open_books(firm: Firm) -> Books:
+    books = Books(firm)
+    # Tomorrow too: just before midnight, an engine whose clock runs ahead has begun it.
+    books.load_accounts([books.ledger.today, books.ledger.today + timedelta(days=1)])
+    return books
+
+
+def _release(
+    books: Books, scope: Scope, changes: dict[Metric, LimitChange], now: dict[Metric, Limit]
+) -> None:
+    lifted = [
+        block
+        for block in books.unreleased_blocks
+        if block.scope == scope
+        and (change := changes.get(Metric(block.metric)))
+        and block.day in change.released_days
+    ]
+    for block in lifted:
+        limit = now.get(Metric(block.metric))
+        why = "removed" if limit is None else "set to notify only" if limit.action == "notify" else "raised"
+        effects.release(block, f"The limit in force was {why}.")
+    if lifted and not Block.objects.unreleased().filter(scope=scope).exists():
+        notices.announce_release(scope, books.ledger.today)
+
+
+def _rearm_past_days(books: Books, scope: Scope, metric: Metric) -> None:
+    """A late event is judged by the present limit, so its day must not remember the former one's levels."""
+    without_metric = Func(
+        F("used_levels"), Value(metric.value), function="jsonb_delete", output_field=JSONField()
+    )
+    past = DailyExposure.objects.filter(
+        scope=scope, day__lt=books.ledger.today, used_levels__has_key=metric.value
+    )
+    past.update(used_levels=without_metric)

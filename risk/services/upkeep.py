@@ -1,0 +1,32 @@
+"""What the scheduler asks for every second. Each step is safe to repeat, skip or run twice at once."""
+
+from django.db import transaction
+
+from clearing.locks import lock_firms
+from clearing.models import Firm
+from risk import clock
+from risk.mail import delivery
+from risk.models import Block, InboxBatch
+from risk.pipeline import effects
+from risk.pipeline.books import Books
+from risk.services import incidents
+from risk.wakeups import wake_event_workers, wake_mail_worker
+
+
+def sweep() -> None:
+    wake_event_workers(
+        InboxBatch.objects.filter(firm__isnull=False).values_list("firm", flat=True).distinct()
+    )
+    if delivery.due().exists():
+        wake_mail_worker()
+    roll_over()
+    incidents.mail_operators()
+
+
+def roll_over() -> None:
+    """Values, orders and alerts are kept by day and need no reset. Blocks need the engine to be told."""
+    ended = Block.objects.unreleased().filter(day__lt=clock.today())
+    for firm in Firm.objects.filter(pk__in=ended.values("scope__firm")):
+        with transaction.atomic():
+            lock_firms([firm.pk])
+            effects.release_ended_days(Books(firm))
