@@ -15,6 +15,8 @@ if missing := [name for name in ("DATABASE_URL", "REDIS_URL", "SECRET_KEY") if n
 
 SECRET_KEY = env.str("SECRET_KEY")
 DEBUG = False
+# A redirect would lose the body of a write.
+APPEND_SLASH = False
 
 PORTAL_URL: str = env.str("PORTAL_URL", "http://127.0.0.1:8000").rstrip("/")
 _public = urlsplit(PORTAL_URL)

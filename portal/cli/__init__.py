@@ -8,7 +8,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db import Error as DatabaseError
 
 from clearing.errors import Refusal
-from portal.cli import accounts, imports, send, serve
+from portal.cli import accounts, imports, roles, send, serve
 from portal.local.processes import StackError
 from risk.client.api import PortalError
 from risk.feeds.text import UnreadableFile
@@ -23,7 +23,8 @@ def cli() -> None:
 for _command in (
     serve.serve,
     serve.demo,
-    serve.run,
+    roles.run,
+    roles.check,
     imports.import_,
     accounts.token,
     accounts.user,

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import click
 
-from portal import roles
 from portal.cli.options import data_option
 from portal.local.folder import DataFolder, default_path
 from portal.local.processes import StackError
@@ -53,17 +52,6 @@ def demo(data: Path | None, port: int) -> None:
             )
             click.echo("Ctrl-C stops it.")
             stack.run_until_stopped()
-
-
-@click.command(context_settings={"ignore_unknown_options": True})
-@click.argument("role", type=click.Choice(roles.ROLES))
-@click.argument("options", nargs=-1, type=click.UNPROCESSED)
-def run(role: str, options: tuple[str, ...]) -> None:
-    """Run one process against servers of your own. OPTIONS go to gunicorn or Celery."""
-    import portal.settings  # noqa: F401  (a missing setting gets one line here, not a traceback there)
-
-    command = roles.command(role, *options)
-    os.execv(command[0], command)
 
 
 def _clear_earlier_demo(folder: DataFolder) -> None:

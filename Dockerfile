@@ -1,0 +1,14 @@
+FROM python:3.11-slim
+
+WORKDIR /src
+COPY pyproject.toml constraints.txt README.md ./
+COPY clearing clearing
+COPY risk risk
+COPY portal portal
+COPY templates templates
+RUN pip install --no-cache-dir --constraint constraints.txt . && useradd --create-home riskportal
+
+USER riskportal
+WORKDIR /home/riskportal
+EXPOSE 8000
+CMD ["riskportal", "run", "web", "--bind=0.0.0.0:8000"]
