@@ -1,0 +1,66 @@
+import time
+from datetime import UTC, datetime, timedelta
+
+import pytest
+import time_machine
+from hypothesis import settings
+
+from risk.core.days import NEW_YORK
+from tests.support.processes import started
+from tests.support.servers import SMTP
+from tests.support.venue import Api, Engine, Venue
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def _venue():
+    return Venue()
+
+
+@pytest.fixture
+def venue(_venue, smtp):
+    _venue.reset()
+    return _venue
+
+
+@pytest.fixture
+def smtp(pytestconfig):
+    pytestconfig.stash[SMTP].received.clear()
+    return pytestconfig.stash[SMTP]
+
+
+def _party(name):
+    return pytest.fixture(lambda venue: Api(venue.tokens[name]), name=name.lower())
+
+
+north, east, west, alder, birch, operator = map(
+    _party, ["NORTH", "EAST", "WEST", "ALDER", "BIRCH", "operator"]
+)
+
+
+@pytest.fixture
+def engine(venue):
+    return Engine(venue.tokens["engine"])
+
+
+@pytest.fixture
+def clock():
+    """This process's clock, running from 10:00 in New York on Monday 2 March 2026."""
+    with time_machine.travel(datetime(2026, 3, 2, 15, tzinfo=UTC)) as traveller:
+        yield traveller
+
+
+@pytest.fixture(scope="module")
+def service(_venue, tmp_path_factory):
+    """`riskportal serve` on the tests' database: gunicorn, Celery workers and the scheduler."""
+    with started("serve", tmp_path_factory.mktemp("service")) as process:
+        yield process
+
+
+@pytest.fixture(autouse=True)
+def _not_across_midnight():
+    """A test that uses the real clock must see one trading day."""
+    if (datetime.now(NEW_YORK) + timedelta(minutes=1)).date() != datetime.now(NEW_YORK).date():
+        time.sleep(60)

@@ -1,0 +1,64 @@
+"""An hour of real orders, over HTTP, through Celery workers."""
+
+import gzip
+import json
+from collections import Counter
+from decimal import Decimal
+
+import pytest
+
+from risk.client.api import PortalApi
+from risk.models import Incident
+from tests.support.model import METRICS
+from tests.support.processes import eventually, output, shared
+
+FLOW = "aapl-2012-06-21.jsonl.gz"
+
+
+@pytest.fixture
+def send(service, venue, monkeypatch):
+    monkeypatch.setenv("RISKPORTAL_TOKEN", venue.tokens["engine"])
+    output("import", "limits", shared("limits.csv"))
+    return lambda *options: output("send", shared(FLOW), "--url", service.url, "--wait", *options)
+
+
+def assert_as_expected(operator, day="2012-06-21"):
+    def values(rows):
+        return {row["scope"]: [Decimal(row[metric]) for metric in METRICS] for row in rows}
+
+    def alerts(rows):
+        return Counter((row["scope"], row["metric"], row["level"], row["event_id"]) for row in rows)
+
+    expected = json.loads(shared("aapl-expected.json").read_text())
+    assert values(operator.rows(f"exposures/?day={day}")) == values(expected["exposures"])
+    assert alerts(operator.rows(f"alerts/?day={day}")) == alerts(expected["alerts"])
+    assert not Incident.objects.exists()
+
+
+def test_it_gives_the_expected_results_and_again_when_sent_twice(send, operator):
+    assert send("--batch", "10000") == "91,997 events accepted, 0 refused."
+    assert_as_expected(operator)
+    send("--batch", "3333")
+    assert_as_expected(operator)
+
+
+@pytest.mark.usefixtures("send")
+def test_it_gives_them_in_batches_of_every_size(service, venue, operator):
+    portal = PortalApi(service.url, venue.tokens["engine"])
+    lines, size = gzip.decompress(shared(FLOW).read_bytes()).splitlines(), 1
+    while lines:
+        portal.send(lines[:size])
+        lines, size = lines[size:], size + 1 + size // 20
+    eventually(lambda: not portal.status()["backlog"])
+    assert_as_expected(operator)
+
+
+def test_moved_to_today_it_blocks_and_mails(send, operator, smtp):
+    send("--today")
+    assert_as_expected(operator, day="")
+    breached = {row[:2] for row in operator.rows("alerts/", "scope", "metric", "level") if row[2] == 100}
+    notifying = {
+        row[:2] for row in operator.rows("limits/", "scope", "metric", "action") if row[2] == "notify"
+    }
+    assert set(operator.rows("blocks/", "scope", "metric")) == breached - notifying != set()
+    eventually(lambda: {tuple(header.split()[:2]) for _, header in smtp.alerts()} == breached)

@@ -1,0 +1,80 @@
+"""The product as its users start it."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+import urllib3
+
+from tests.support.servers import SETTINGS
+
+ROOT = Path(__file__).resolve().parents[2]
+RISKPORTAL = Path(sys.executable).with_name("riskportal")
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is its vendor's, and is not in ../shared/data")
+    return path
+
+
+def bare_environment(**settings):
+    """A new user's: it names none of the tests' servers."""
+    own = (*SETTINGS, "DJANGO_SETTINGS_MODULE", "DJANGO_ALLOW_ASYNC_UNSAFE")
+    return {name: value for name, value in os.environ.items() if name not in own} | settings
+
+
+def run(*arguments, program=RISKPORTAL, **options):
+    return subprocess.run(
+        [program, *map(str, arguments)], capture_output=True, text=True, timeout=180, **options
+    )
+
+
+def output(*arguments, **options):
+    result = run(*arguments, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout.strip()
+
+
+def eventually(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "It did not come about"
+        time.sleep(0.03)
+    return result
+
+
+def is_ready(url):
+    try:
+        return urllib3.request("GET", f"{url}/readyz", retries=False, timeout=5).status == 200
+    except urllib3.exceptions.HTTPError:
+        return False
+
+
+def get(url, token, route):
+    response = urllib3.request("GET", f"{url}/api/v1/{route}", headers={"Authorization": f"Bearer {token}"})
+    assert response.status == 200, response.data
+    return response.json()
+
+
+@contextmanager
+def started(command, folder, *, program=RISKPORTAL, **options):
+    """`serve` or `demo`, once it has said that it runs. The process has its `url` and what it `said`."""
+    arguments = [program, command, "--data", folder, "--port", "0"]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True, **options) as process:
+        try:
+            process.said = ""
+            while "Ctrl-C" not in process.said:
+                line = process.stdout.readline()
+                assert line, f"It stopped, having said: {process.said}"
+                process.said += line
+            process.url = re.search(r"http://\S+", process.said)[0]
+            yield process
+        finally:
+            process.terminate()

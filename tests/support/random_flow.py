@@ -1,0 +1,82 @@
+"""Random events and changes of limits, from few enough names that they collide all the time."""
+
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from tests.support import flow
+from tests.support.model import METRICS, day_of, scopes_of
+
+SOURCES = [("NRTA", "NORTH1"), ("NRTA", "NORTH2"), ("NRTB", "NORTH2"), ("NRTA", "EAST1")]
+SCOPES = ["firm:NORTH", "mpid:NRTA", "mpid:NRTB", "session:NORTH1", "session:NORTH2"]
+
+
+class SetLimit(NamedTuple):
+    scope: str
+    metric: str
+    value: str | None
+    action: str
+
+
+def steps(random, count, now: datetime):
+    """Each is an event or a `SetLimit`."""
+    watched = [(random.choice(SCOPES), random.choice(METRICS)) for _ in range(4)]
+    events = []
+    for number in range(count):
+        if number < len(watched) or random.random() < 0.15:
+            value = random.choice([None, "0", "100", "400", "400", "1000", "1000.000001", "3000"])
+            action = random.choice(["cancel_and_block", "block", "notify"])
+            yield SetLimit(*random.choice(watched), value, action)
+        elif events and random.random() < 0.08:
+            yield random.choice(events)
+        else:
+            events.append(_event(random, number, now, events, watched))
+            yield events[-1]
+
+
+def _event(random, number, now, earlier, watched):
+    mpid, session = random.choice(SOURCES)
+    ts = (now - timedelta(days=random.random() < 0.1)).isoformat()
+    common = {"id": f"e{number}", "ts": ts, "mpid": mpid, "session": session}
+    qty, price = (
+        random.choice([1, 5, 10, 30, 75]),
+        random.choice(["1", "10", "10", "2.5", "0.000001", "3.333333"]),
+    )
+    side = random.choice(["buy", "buy", "sell", "short", "short_exempt"])
+    kind = random.choice(
+        ["order"] * 4 + ["fill"] * 3 + ["cancel"] * 2 + ["replace", "bust", "correct", "reject"]
+    )
+    if kind == "order":
+        tif = random.choice([None, None, None, "day", "ioc", "fok"])
+        resting = random.choice([None, None, random.randint(0, qty)])
+        return flow.order(
+            f"o{number}",
+            qty,
+            random.choice([price] * 9 + [None]),
+            side,
+            tif=tif,
+            resting_qty=resting,
+            **common,
+        )
+    if kind == "reject":
+        fitting = [pair for pair in watched if pair[0] in scopes_of(common)] or [("firm:NORTH", "net_open")]
+        return flow.limit_reject(*random.choice(fitting), random.choice(["100", "400", "1000"]), **common)
+    wanted = "fill" if kind in ("bust", "correct") else "order"
+    target = random.choice([event for event in earlier if event["type"] == wanted] or [None])
+    if target and random.random() < 0.85:
+        common |= {"mpid": target["mpid"], "session": target["session"]}
+        if wanted == "order":
+            common["ts"] = target["ts"]
+        elif day_of(target) < day_of(common):
+            common["ref_day"] = day_of(target)
+        name = target["id" if wanted == "fill" else "order_id"]
+    else:
+        name = f"e{number + random.randint(1, 3)}"
+    return {
+        "fill": lambda: flow.fill(qty, price, side, order_id=name, **common),
+        "cancel": lambda: flow.cancel(
+            name, qty=random.choice([None, qty]), reason=random.choice([None, "user", "limit"]), **common
+        ),
+        "replace": lambda: flow.replace(name, random.choice([0, qty, qty]), price, **common),
+        "bust": lambda: flow.bust(name, **common),
+        "correct": lambda: flow.correct(name, qty, price, **common),
+    }[kind]()

@@ -1,0 +1,51 @@
+import email
+import email.policy
+import socket
+
+from aiosmtpd.controller import Controller
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+class MailServer:
+    """Keeps what it is sent. It has no mailbox for anyone called nobody."""
+
+    def __init__(self):
+        self.port = free_port()
+        self.url = f"smtp://127.0.0.1:{self.port}"
+        self.received = []
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def start(self):
+        self._controller = Controller(self, hostname="127.0.0.1", port=self.port, server_hostname="localhost")
+        self._controller.start()
+
+    def stop(self):
+        self._controller.stop()
+
+    def to(self, address):
+        return [message for message in self.received if message["To"] == address]
+
+    def alerts(self):
+        return sorted((mail["To"], mail["X-Risk-Alert"]) for mail in self.received if mail["X-Risk-Alert"])
+
+    async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
+        if address.startswith("nobody@"):
+            return "550 No such mailbox"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
+    async def handle_DATA(self, server, session, envelope):  # noqa: N802
+        message = email.message_from_bytes(envelope.content, policy=email.policy.default)
+        message.envelope_recipients = envelope.rcpt_tos
+        self.received.append(message)
+        return "250 OK"

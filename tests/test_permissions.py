@@ -1,0 +1,200 @@
+"""Every route and method, against every kind of caller."""
+
+import pytest
+from django.db import transaction
+from django.test import Client
+from django.urls import URLResolver, get_resolver, resolve
+
+from clearing import tokens
+from clearing.models import Firm, Party
+from risk.models import Incident, Mail
+from tests.support.flow import fill
+from tests.support.venue import OPERATOR, Api, signed_in
+
+LIMIT = {"value": "500"}
+RECIPIENTS = {"recipients": ["a@north.example"]}
+METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
+
+# The member is NORTH. ALDER clears NRTA, and has been allocated NORTH1. BIRCH is its rival, and WEST a stranger.
+API_CALLERS = ("member", "read-only", "clearer", "rival", "stranger", "operator", "engine", "nobody")
+# fmt: off
+API = [
+    ("GET", "schema/", None,                                   "200 200 200 200 200 200 200 200"),
+    ("GET", "docs/", None,                                     "200 200 200 200 200 200 200 200"),
+    ("GET", "scopes/", None,                                   "200 200 200 200 200 200 403 401"),
+    ("GET", "exposures/", None,                                "200 200 200 200 200 200 403 401"),
+    ("GET", "limits/", None,                                   "200 200 200 200 200 200 403 401"),
+    ("GET", "blocks/", None,                                   "200 200 200 200 200 200 403 401"),
+    ("GET", "alerts/", None,                                   "200 200 200 200 200 200 403 401"),
+    ("GET", "audit/", None,                                    "200 200 200 200 200 200 403 401"),
+    ("GET", "limits/mpid:NRTA/gross_trade/", None,             "200 200 200 404 404 200 403 401"),
+    ("PUT", "limits/mpid:NRTA/gross_trade/", LIMIT,            "200 403 403 404 404 403 403 401"),
+    ("DELETE", "limits/mpid:NRTA/gross_trade/", None,          "204 403 403 404 404 403 403 401"),
+    ("PUT", "limits/session:NORTH1/gross_trade/", LIMIT,       "403 403 200 404 404 403 403 401"),
+    ("DELETE", "limits/session:NORTH1/gross_trade/", None,     "403 403 204 404 404 403 403 401"),
+    ("PUT", "limits/firm:NORTH/gross_trade/", LIMIT,           "200 403 403 403 404 403 403 401"),
+    ("GET", "allocations/", None,                              "200 200 200 200 200 200 403 401"),
+    ("POST", "allocations/", None,                             "200 403 200 200 200 403 403 401"),
+    ("PUT", "allocations/mpid:NRTA/", None,                    "200 403 403 404 404 403 403 401"),
+    ("DELETE", "allocations/session:NORTH1/", None,            "204 403 403 404 404 403 403 401"),
+    ("GET", "alert-subscriptions/", None,                      "200 200 200 200 200 200 403 401"),
+    ("POST", "alert-subscriptions/", {"scope": "mpid:NRTA", **RECIPIENTS},
+                                                               "201 403 201 404 404 403 403 401"),
+    ("GET", "alert-subscriptions/{subscription}/", None,       "200 200 404 404 404 404 403 401"),
+    ("PUT", "alert-subscriptions/{subscription}/", RECIPIENTS, "200 403 404 404 404 404 403 401"),
+    ("DELETE", "alert-subscriptions/{subscription}/", None,    "204 403 404 404 404 404 403 401"),
+    ("POST", "events/", b"",                                   "403 403 403 403 403 403 202 401"),
+    ("GET", "engine/status/", None,                            "403 403 403 403 403 200 200 401"),
+    ("GET", "engine/commands/", None,                          "403 403 403 403 403 403 200 401"),
+    ("GET", "engine/snapshot/", None,                          "403 403 403 403 403 403 200 401"),
+    ("POST", "engine/acks/", {"seq": 1},                       "403 403 403 403 403 403 200 401"),
+]
+
+# "in" is a redirect to the sign-in page. The engine's token is worth nothing here, so it stands for nobody.
+PAGE_CALLERS = ("viewer", "risk manager", "administrator", "clearer", "rival", "stranger", "operator", "engine")
+PAGES = [
+    ("GET", "/healthz",                                               "200 200 200 200 200 200 200 200"),
+    ("GET", "/readyz",                                                "any any any any any any any any"),
+    ("GET POST", "/accounts/login/",                                  "302 302 302 302 302 302 302 200"),
+    ("GET", "/accounts/logout/",                                      "200 200 200 200 200 200 200 in"),
+    ("POST", "/accounts/logout/",                                     "in  in  in  in  in  in  in  in"),
+    ("GET", "/accounts/inactive/",                                    "200 200 200 200 200 200 200 200"),
+    ("POST", "/switch/",                                              "404 404 404 404 404 404 404 in"),
+    ("GET", "/",                                                      "200 200 200 200 200 200 200 in"),
+    ("GET", "/correspondents/",                                       "200 200 200 200 200 200 403 in"),
+    ("GET", "/scopes/mpid:NRTA/",                                     "200 200 200 200 404 404 200 in"),
+    ("GET", "/scopes/firm:NORTH/",                                    "200 200 200 200 200 404 200 in"),
+    ("GET", "/scopes/mpid:NRTA/events/",                              "200 200 200 200 404 404 200 in"),
+    ("GET", "/scopes/firm:NORTH/events/",                             "200 200 200 404 404 404 200 in"),
+    ("GET POST", "/scopes/mpid:NRTA/limits/gross_trade/",             "403 200 200 403 404 404 403 in"),
+    ("GET POST", "/scopes/mpid:NRTA/limits/gross_trade/remove/",      "403 200 200 403 404 404 403 in"),
+    ("GET POST", "/scopes/session:NORTH1/limits/gross_trade/",        "403 403 403 200 404 404 403 in"),
+    ("GET", "/scopes/mpid:NRTA/allocate/",                            "403 200 200 403 404 404 403 in"),
+    ("POST", "/scopes/mpid:NRTA/allocate/",                           "403 302 302 403 404 404 403 in"),
+    ("GET POST", "/scopes/session:NORTH1/revoke/",                    "403 200 200 403 404 404 403 in"),
+    ("GET", "/allocations/",                                          "200 200 200 200 200 200 403 in"),
+    ("POST", "/allocations/",                                         "403 302 302 302 302 302 403 in"),
+    ("GET", "/subscriptions/",                                        "200 200 200 200 200 200 403 in"),
+    ("GET POST", "/subscriptions/new/",                               "403 200 200 200 200 200 403 in"),
+    ("GET POST", "/subscriptions/{subscription}/",                    "403 200 200 404 404 404 404 in"),
+    ("GET", "/alerts/",                                               "200 200 200 200 200 200 200 in"),
+    ("GET", "/audit/",                                                "200 200 200 200 200 200 200 in"),
+    ("GET", "/audit/?scope=mpid:NRTA",                                "200 200 200 200 404 404 200 in"),
+    ("GET", "/mail/",                                                 "200 200 200 200 200 200 200 in"),
+    ("GET", "/mail/{mail}/",                                          "200 200 200 404 404 404 404 in"),
+    ("GET", "/exchange/members/",                                     "403 403 403 403 403 403 200 in"),
+    ("GET", "/exchange/feed/",                                        "403 403 403 403 403 403 200 in"),
+    ("GET", "/exchange/feed/incidents/{incident}/",                   "403 403 403 403 403 403 200 in"),
+    ("POST", "/exchange/feed/incidents/{incident}/",                  "403 403 403 403 403 403 302 in"),
+]
+# fmt: on
+
+
+@pytest.fixture
+def ids(north, engine):
+    """Something for each route to be about."""
+    for scope in ("mpid:NRTA", "session:NORTH1"):
+        north.limit(scope, "gross_trade", "100")
+    north.ok("PUT", "allocations/session:NORTH1/")
+    engine.send(fill(101))
+    engine.post(b"{")
+    return {
+        "subscription": north.subscribe("mpid:NRTA", "desk@north.example")["id"],
+        "mail": Mail.objects.filter(firm__code="NORTH").first().uid,
+        "incident": Incident.objects.get().pk,
+    }
+
+
+def undone(call, method, *arguments):
+    """So that each caller finds things as they were."""
+    if method == "GET":
+        return call(method, *arguments)
+    with transaction.atomic():
+        response = call(method, *arguments)
+        transaction.set_rollback(True)
+    return response
+
+
+def test_the_api(venue, ids):
+    read_only = tokens.issue(OPERATOR, Party.FIRM, Firm.objects.get(code="NORTH"), read_only=True)
+    others = [venue.tokens[name] for name in ("ALDER", "BIRCH", "WEST", "operator", "engine")]
+    callers = dict(zip(API_CALLERS, map(Api, [venue.tokens["NORTH"], read_only, *others, None]), strict=True))
+    wrong = [
+        f"{method} {route} as {name}: {status}, not {wanted}"
+        for method, route, body, expected in API
+        for (name, api), wanted in zip(callers.items(), expected.split(), strict=True)
+        if (status := undone(api.call, method, route.format(**ids), body).status_code) != int(wanted)
+    ]
+    assert wrong == []
+
+
+def test_the_pages(venue, ids):
+    people = [
+        "viewer@north",
+        "risk@north",
+        "admin@north",
+        "risk@alder",
+        "risk@birch",
+        "risk@west",
+        "ops@exchange",
+    ]
+    clients = [*(signed_in(f"{name}.example") for name in people), Api(venue.tokens["engine"]).client]
+    wrong = []
+    for methods, path, expected in PAGES:
+        for name, client, wanted in zip(PAGE_CALLERS, clients, expected.split(), strict=True):
+            for method in methods.split():
+                cookies = client.cookies.output(attrs=[], header="", sep=";")
+                response = undone(client.generic, method, path.format(**ids))
+                client.cookies.clear()
+                client.cookies.load(cookies)
+                status = (
+                    "in"
+                    if response.get("Location", "").startswith("/accounts/login/")
+                    else str(response.status_code)
+                )
+                if wanted not in (status, "any"):
+                    wrong.append(f"{method} {path} as {name}: {status}, not {wanted}")
+    assert wrong == []
+
+
+def test_no_route_or_method_is_missing_from_the_matrix(venue, ids):
+    rows = [(method, f"/api/v1/{route}") for method, route, *_ in API]
+    rows += [(method, path) for methods, path, _ in PAGES for method in methods.split()]
+    covered = {}
+    for method, path in rows:
+        path = path.format(**ids).partition("?")[0]
+        covered.setdefault(resolve(path).route, (path, set()))[1].add(method)
+    assert sorted(set(_routes(get_resolver())) - set(covered)) == []
+
+    callers = [Api(venue.tokens["NORTH"]).client, Api(venue.tokens["engine"]).client]
+    answered = [
+        f"{method} {route}"
+        for route, (path, methods) in covered.items()
+        if not route.startswith("accounts/")
+        for method in set(METHODS) - methods
+        for clients in [callers if route.startswith("api/") else [signed_in("ops@exchange.example")]]
+        if 405 not in [undone(client.generic, method, path).status_code for client in clients]
+    ]
+    assert answered == []
+
+
+@pytest.mark.usefixtures("venue")
+def test_a_browser_session_does_not_open_the_api_and_a_form_needs_its_token():
+    browser = Client(SERVER_NAME="localhost", enforce_csrf_checks=True)
+    browser.cookies = signed_in("risk@north.example").cookies
+    assert browser.get("/api/v1/limits/").status_code == 401
+    assert browser.post("/allocations/").status_code == 403
+
+
+def test_a_read_only_engine_token_cannot_send_or_confirm(venue):
+    engine = Api(tokens.issue(OPERATOR, Party.ENGINE, read_only=True))
+    assert [engine.call("POST", route, {"seq": 1}).status_code for route in ("events/", "engine/acks/")] == [
+        403,
+        403,
+    ]
+
+
+def _routes(resolver, prefix=""):
+    for entry in resolver.url_patterns:
+        route = prefix + str(entry.pattern).removeprefix("^")
+        yield from _routes(entry, route) if isinstance(entry, URLResolver) else [route]
