@@ -26,7 +26,7 @@ def visible_scopes(actor: Actor, sight: Sight) -> QuerySet[Scope]:
 def firms_scopes(firm: Firm, sight: Sight) -> QuerySet[Scope]:
     cleared = Q(pk__in=Coverage.objects.filter(mpid__clearing_firm=firm).values("scope"))
     if sight is Sight.FLOW:
-        cleared &= ~Exists(Coverage.objects.filter(scope=OuterRef("pk")).exclude(mpid__clearing_firm=firm))
+        cleared &= ~Q(Exists(Coverage.objects.filter(scope=OuterRef("pk")).exclude(mpid__clearing_firm=firm)))
     return Scope.objects.filter(Q(firm=firm) | cleared)
 
 

@@ -46,7 +46,7 @@ class Registry:
     def firm(self, code: str, name: str, market_maker: bool | None = None) -> Firm:
         code = clean_code(code, "firm")
         firm = Firm.objects.filter(code=code).first()
-        before = firm and _firm_facts(firm)
+        before = _firm_facts(firm) if firm else None
         firm = firm or Firm(code=code)
         firm.name = _clean_line(name, "name", 200) or firm.name or code
         if market_maker is not None:
@@ -67,7 +67,7 @@ class Registry:
     ) -> Mpid:
         code = clean_code(code, "mpid")
         mpid = Mpid.objects.select_related("firm", "scope", "clearing_firm").filter(code=code).first()
-        before = mpid and _mpid_facts(mpid)
+        before = _mpid_facts(mpid) if mpid else None
         if mpid is None:
             mpid = Mpid.objects.create(code=code, firm=firm, scope=_new_scope(ScopeKind.MPID, code, firm))
             mpid.scopes.add(mpid.scope, firm.scopes.get(kind=ScopeKind.FIRM))
@@ -87,7 +87,7 @@ class Registry:
         """Register a session, or let one carry a further MPID."""
         code = clean_code(code, "session")
         session = Session.objects.select_related("firm", "scope").filter(code=code).first()
-        before = session and _session_facts(session)
+        before = _session_facts(session) if session else None
         if session is None:
             scope = _new_scope(ScopeKind.SESSION, code, mpid.firm)
             session = Session(code=code, firm=mpid.firm, scope=scope)

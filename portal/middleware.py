@@ -48,4 +48,4 @@ def _unchunk(request: HttpRequest, limit: int) -> None:
     except OSError:
         raise Invalid("The request's body was cut short.") from None
     request.META["CONTENT_LENGTH"] = str(len(body))
-    request._stream = LimitedStream(io.BytesIO(body), len(body))  # type: ignore[attr-defined]
+    request._stream = LimitedStream(io.BytesIO(body), len(body))  # type: ignore[assignment]

@@ -15,7 +15,7 @@ LIMIT = {"value": "500"}
 RECIPIENTS = {"recipients": ["a@north.example"]}
 METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 
-# The member is NORTH. ALDER clears NRTA, and has been allocated NORTH1. BIRCH is its rival, and WEST a stranger.
+# The member is NORTH. ALDER clears NRTA, and is allocated NORTH1. BIRCH is its rival. WEST is a stranger.
 API_CALLERS = ("member", "read-only", "clearer", "rival", "stranger", "operator", "engine", "nobody")
 # fmt: off
 API = [
@@ -51,7 +51,7 @@ API = [
 ]
 
 # "in" is a redirect to the sign-in page. The engine's token is worth nothing here, so it stands for nobody.
-PAGE_CALLERS = ("viewer", "risk manager", "administrator", "clearer", "rival", "stranger", "operator", "engine")
+PAGE_CALLERS = ("viewer", "risk manager", "admin", "clearer", "rival", "stranger", "operator", "engine")
 PAGES = [
     ("GET", "/healthz",                                               "200 200 200 200 200 200 200 200"),
     ("GET", "/readyz",                                                "any any any any any any any any"),

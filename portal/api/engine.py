@@ -1,5 +1,6 @@
 """The matching engine's routes."""
 
+from decimal import Decimal
 from typing import Any
 
 from django.http import UnreadablePostError
@@ -53,7 +54,7 @@ class CommandQuery(serializers.Serializer[Any]):
         None,
         None,
         min_value=0,
-        default=0,
+        default=Decimal(0),
         help_text=f"Seconds to wait for a command. Cut to {MAX_WAIT_SECONDS}.",
     )
 

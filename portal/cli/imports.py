@@ -24,7 +24,8 @@ def import_(
     with file.open("rb") as stream:
         content = stream.read(MAX_BYTES + 1)
     try:
-        members, limits = [], []
+        members: list[sheets.MemberRow] = []
+        limits: list[sheets.LimitRow] = []
         if kind == "members":
             members, notes = sheets.read_members(content, encoding)
         else:

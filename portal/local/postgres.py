@@ -41,7 +41,7 @@ def start(supervisor: Supervisor, folder: DataFolder, runtime: Path) -> str:
     settings = [
         f"--{name}={value}" for name, value in (_SETTINGS | {"unix_socket_directories": sockets}).items()
     ]
-    command = [binaries / "postgres", "-D", _data_path(folder.postgres), *settings]
+    command: list[str | Path] = [binaries / "postgres", "-D", _data_path(folder.postgres), *settings]
     fast_shutdown = signal.SIGINT
     options = _as_server_user(folder.postgres)
     supervisor.start(

@@ -39,7 +39,7 @@ class Chart:
 def draw(
     samples: Sequence[Point], until: datetime, limit_micros: int | None, alerts: Sequence[tuple[Point, int]]
 ) -> Chart:
-    """`samples` are values at the ends of minutes, each given by its minute's start. There is at least one."""
+    """`samples` are values at the ends of minutes, each given by its start. There is at least one."""
     end = max(samples[-1][0] + _MINUTE, until.replace(second=0, microsecond=0) + _MINUTE)
     start = min(samples[0][0], end - _SHORTEST)
     values = [value for _, value in samples] + [value for (_, value), _ in alerts]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from django.core.paginator import Page, Paginator
 from django.db.models import Model, QuerySet
@@ -11,7 +11,6 @@ from django.http import HttpRequest
 PAGE_SIZE = 100
 
 M = TypeVar("M", bound=Model)
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,5 @@ def newest_first(request: HttpRequest, rows: QuerySet[M]) -> Newest[M]:
     return Newest(found[:PAGE_SIZE], found[PAGE_SIZE - 1].pk if len(found) > PAGE_SIZE else None)
 
 
-def numbered(request: HttpRequest, rows: Sequence[T] | QuerySet[M], size: int = PAGE_SIZE) -> "Page[T]":
-    page: Page[T] = Paginator(rows, size).get_page(request.GET.get("page"))  # type: ignore[arg-type]
-    return page
+def numbered(request: HttpRequest, rows: Sequence[Any] | QuerySet[Any], size: int = PAGE_SIZE) -> "Page[Any]":
+    return Paginator(rows, size).get_page(request.GET.get("page"))

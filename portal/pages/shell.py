@@ -90,10 +90,14 @@ def context(request: HttpRequest) -> dict[str, object]:
     }
 
 
-def _actor(request: HttpRequest) -> Actor:
+def signed_in(request: HttpRequest) -> User:
     assert isinstance(request.user, User)
-    if request.user.is_operator:
-        return Actor.of_operator(request.user)
+    return request.user
+
+
+def _actor(request: HttpRequest) -> Actor:
+    if (user := signed_in(request)).is_operator:
+        return Actor.of_operator(user)
     memberships = _memberships(request)
     if not memberships:
         raise Forbidden("You belong to no firm. Ask your firm's administrator to add you.")
@@ -102,7 +106,7 @@ def _actor(request: HttpRequest) -> Actor:
 
 
 def _memberships(request: HttpRequest) -> list[Membership]:
-    memberships = Membership.objects.filter(user__pk=request.user.pk)
+    memberships = Membership.objects.filter(user=signed_in(request))
     return list(memberships.select_related("firm", "user").order_by("pk"))
 
 

@@ -1,6 +1,7 @@
 """The trading day is the calendar date in New York."""
 
-from datetime import date, datetime
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 NEW_YORK = ZoneInfo("America/New_York")
@@ -8,3 +9,16 @@ NEW_YORK = ZoneInfo("America/New_York")
 
 def trading_day(moment: datetime) -> date:
     return moment.astimezone(NEW_YORK).date()
+
+
+def trading_days(moments: Sequence[datetime]) -> list[date]:
+    """As `trading_day` on each, and quicker when all fall on one day."""
+    if moments and (day := trading_day(min(moments))) == trading_day(max(moments)):
+        return [day] * len(moments)
+    return list(map(trading_day, moments))
+
+
+def day_span(day: date) -> tuple[datetime, datetime]:
+    """From its first instant to the next day's, in UTC."""
+    start, end = (datetime.combine(day + timedelta(days), time.min, NEW_YORK) for days in (0, 1))
+    return start.astimezone(UTC), end.astimezone(UTC)

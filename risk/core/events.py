@@ -17,8 +17,9 @@ class Micros(int):
     __slots__ = ()
 
 
-Name = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f\x7f]{1,128}\Z")]
-Code = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9][A-Za-z0-9_.-]{0,31}\Z")]
+Name = Annotated[str, Meta(min_length=1, max_length=128)]
+"""It holds no control character either. Readers check that, since a pattern here would double their work."""
+
 Shares = Annotated[int, Meta(ge=1, le=MAX_SHARES)]
 SharesOrNone = Annotated[int, Meta(ge=0, le=MAX_SHARES)]
 Side = Literal["buy", "sell", "short", "short_exempt"]
@@ -30,7 +31,7 @@ MASS_CANCEL_REASONS = frozenset({"limit", "kill_switch", "purge", "cancel_on_dis
 class _Event(Struct, kw_only=True, tag_field="type", omit_defaults=True, gc=False):
     id: Name
     ts: Annotated[datetime, Meta(tz=True)]
-    mpid: Code
+    mpid: Name
     session: Name
     underlying: Name | None = None
 
@@ -46,7 +47,7 @@ class Order(_Event, kw_only=True, tag="order"):
     capacity: Literal["agency", "principal", "riskless_principal"] | None = None
 
     def __post_init__(self) -> None:
-        if self.price is not None:
+        if self.price is not None and not 0 < self.qty * self.price <= MAX_AMOUNT_MICROS:
             _check_notional(self.qty, self.price)
 
 

@@ -5,10 +5,22 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
-from risk.core.days import trading_day
+from msgspec import Struct
+
+from risk.core.days import day_span, trading_day
 from risk.core.events import MASS_CANCEL_REASONS, Bust, Cancel, Correct, Event, Fill, Order, Reject, Replace
 from risk.core.exposure import Exposure, Metric
-from risk.core.limits import EVERYONE, STANDARD_LEVELS, Action, Crossing, Limit, Tracks, Watch, lifts_block
+from risk.core.limits import (
+    EVERYONE,
+    NEVER,
+    STANDARD_LEVELS,
+    Action,
+    Crossing,
+    Limit,
+    Tracks,
+    Watch,
+    lifts_block,
+)
 from risk.core.members import Member
 
 Key = tuple[date, str, str]
@@ -21,7 +33,7 @@ class Contradiction(Exception):
     """The event cannot be true beside the earlier ones. It has changed nothing."""
 
 
-class OpenOrder(NamedTuple):
+class OpenOrder(Struct, gc=False):
     scopes: Scopes
     """Where it was booked, and so where it comes off, whatever is registered later."""
     symbol: str
@@ -49,6 +61,18 @@ class Trade(NamedTuple):
 class Account:
     exposure: Exposure
     watches: dict[Metric, Watch]
+    slack_micros: int = 0
+    """Until the values have moved this far in all, none can reach a level, so none needs looking at."""
+
+    def judge(self) -> list[Crossing]:
+        crossings = []
+        self.slack_micros = NEVER
+        for metric, watch in self.watches.items():
+            value_micros = getattr(self.exposure, metric)
+            if abs(value_micros) >= watch.quiet_below and (crossing := watch.observe(value_micros)):
+                crossings.append(crossing)
+            self.slack_micros = min(self.slack_micros, watch.quiet_below - abs(value_micros))
+        return crossings
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +105,7 @@ class Ledger:
         self._tracks = tracks or {}
         self._routes: dict[tuple[date, Scopes], list[Account]] = {}
         self._scopes: dict[tuple[str, str], Scopes] = {}
+        self._day, (self._day_start, self._day_end) = today, day_span(today)
 
     def open_account(
         self,
@@ -99,20 +124,21 @@ class Ledger:
         return account
 
     def apply(self, event: Event) -> list[Crossing]:
-        day = trading_day(event.ts)
-        match event:
-            case Order():
-                return self._order(day, event)
-            case Cancel():
-                return self._cancel(day, event)
-            case Fill():
-                return self._fill(day, event)
-            case Replace():
-                return self._replace(day, event)
-            case Bust() | Correct():
-                return self._amend(event.ref_day or day, event)
-            case Reject():
-                return self._reject(day, event)
+        if not self._day_start <= event.ts < self._day_end:
+            self._day = trading_day(event.ts)
+            self._day_start, self._day_end = day_span(self._day)
+        day = self._day
+        if isinstance(event, Order):
+            return self._order(day, event)
+        if isinstance(event, Cancel):
+            return self._cancel(day, event)
+        if isinstance(event, Fill):
+            return self._fill(day, event)
+        if isinstance(event, Replace):
+            return self._replace(day, event)
+        if isinstance(event, Reject):
+            return self._reject(day, event)
+        return self._amend(event.ref_day or day, event)
 
     def set_limit(self, scope: str, metric: Metric, new: Limit | None) -> LimitChange:
         """Put another limit in force, or none. Edits, allocation and revocation all come to this."""
@@ -126,7 +152,7 @@ class Ledger:
         for (day, account_scope), account in sorted(self.accounts.items()):
             if account_scope != scope:
                 continue
-            value_micros = account.exposure[metric]
+            value_micros, account.slack_micros = account.exposure[metric], 0
             watch = account.watches.pop(metric, None)
             block = watch.block if watch else None
             if watch and block and lifts_block(watch.limit, new, value_micros):
@@ -145,10 +171,13 @@ class Ledger:
         key = (day, event.session, event.order_id)
         if key in self.orders:
             raise Contradiction(f"Order {event.order_id} is already open on this session")
-        resting_qty = event.qty if event.resting_qty is None else event.resting_qty
+        qty, price_micros, resting_qty = event.qty, event.price, event.resting_qty
+        if resting_qty is None or resting_qty > qty:
+            resting_qty = qty
         sign = 1 if event.side == "buy" else -1
-        order = OpenOrder(self._scopes_of(event), event.symbol, sign, event.price, event.qty, resting_qty)
-        return self._judge(self._restate(key, order, 0))
+        scopes = self._scopes_of(event)
+        self.orders[key] = OpenOrder(scopes, event.symbol, sign, price_micros, qty, resting_qty)
+        return self._judge(self._book_open(day, scopes, sign, resting_qty * price_micros))
 
     def _cancel(self, day: date, event: Cancel) -> list[Crossing]:
         accounts = self._reduce((day, event.session, event.order_id), event.qty)
@@ -156,11 +185,15 @@ class Ledger:
 
     def _replace(self, day: date, event: Replace) -> list[Crossing]:
         key = (day, event.session, event.order_id)
-        if (old := self.orders.get(key)) is None:
+        if (order := self.orders.get(key)) is None:
             return []
-        resting_qty = event.qty if event.resting_qty is None else event.resting_qty
-        new = old._replace(price_micros=event.price, leaves_qty=event.qty, resting_qty=resting_qty)
-        return self._judge(self._restate(key, new, old.open_qty * old.price_micros))
+        was_micros = order.open_qty * order.price_micros
+        order.price_micros, order.leaves_qty = event.price, event.qty
+        order.resting_qty = event.qty if event.resting_qty is None else event.resting_qty
+        if not order.leaves_qty:
+            del self.orders[key]
+        change_micros = order.open_qty * order.price_micros - was_micros
+        return self._judge(self._book_open(day, order.scopes, order.sign, change_micros))
 
     def _fill(self, day: date, event: Fill) -> list[Crossing]:
         if event.underlying:
@@ -202,28 +235,26 @@ class Ledger:
         return [crossing] if crossing else []
 
     def _reduce(self, key: Key, qty: int | None) -> list[Account]:
-        if (old := self.orders.get(key)) is None:
+        if (order := self.orders.get(key)) is None:
             return []
-        scopes, symbol, sign, price_micros, leaves_qty, resting_qty = old
-        left = 0 if qty is None else max(0, leaves_qty - qty)
-        new = OpenOrder(scopes, symbol, sign, price_micros, left, resting_qty)
-        return self._restate(key, new, old.open_qty * price_micros)
-
-    def _restate(self, key: Key, order: OpenOrder, was_micros: int) -> list[Account]:
-        open_qty = order.open_qty
-        if open_qty:
-            self.orders[key] = order
+        closed_qty = min(order.leaves_qty, order.resting_qty)
+        if qty is None or qty >= order.leaves_qty:
+            del self.orders[key]
         else:
-            self.orders.pop(key, None)
-        change_micros = open_qty * order.price_micros - was_micros
+            order.leaves_qty -= qty
+            closed_qty -= order.open_qty
+        return self._book_open(key[0], order.scopes, order.sign, -closed_qty * order.price_micros)
+
+    def _book_open(self, day: date, scopes: Scopes, sign: int, change_micros: int) -> list[Account]:
         if not change_micros:
             return []
-        signed_micros = order.sign * change_micros
-        accounts = self._accounts(key[0], order.scopes)
+        signed_micros, size_micros = sign * change_micros, abs(change_micros)
+        accounts = self._routes.get((day, scopes)) or self._accounts(day, scopes)
         for account in accounts:
             exposure = account.exposure
             exposure.gross_open += change_micros
             exposure.net_open += signed_micros
+            account.slack_micros -= size_micros
         return accounts
 
     def _book_trade(self, day: date, trade: Trade, change_micros: int) -> list[Account]:
@@ -233,16 +264,15 @@ class Ledger:
         for account in accounts:
             account.exposure.gross_trade += change_micros
             account.exposure.net_trade += trade.sign * change_micros
+            account.slack_micros -= abs(change_micros)
         return accounts
 
     @staticmethod
     def _judge(accounts: list[Account]) -> list[Crossing]:
         crossings = []
         for account in accounts:
-            for metric, watch in account.watches.items():
-                value_micros = getattr(account.exposure, metric)
-                if abs(value_micros) >= watch.quiet_below and (crossing := watch.observe(value_micros)):
-                    crossings.append(crossing)
+            if account.slack_micros <= 0:
+                crossings += account.judge()
         return crossings
 
     def _scopes_of(self, event: Event) -> Scopes:

@@ -11,6 +11,9 @@ from risk.core.exposure import Metric
 STANDARD_LEVELS = (75, 90)
 BREACH = 100
 
+NEVER = 1 << 200
+"""A size that no value reaches."""
+
 EVERYONE = 0
 """The track of the standard levels. A subscription with levels of its own has a track under its id."""
 
@@ -137,7 +140,4 @@ class Watch:
         ]
         if self._must_act():
             waiting.append(BREACH)
-        self.quiet_below = threshold(self.limit.value_micros, min(waiting)) if waiting else _NEVER
-
-
-_NEVER = 1 << 200
+        self.quiet_below = threshold(self.limit.value_micros, min(waiting)) if waiting else NEVER

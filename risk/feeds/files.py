@@ -27,6 +27,8 @@ def numbered_lines(file: io.BufferedReader) -> Iterator[tuple[int, bytes]]:
                 rest = text.readline(MAX_LINE_BYTES)
             if line := line.strip("\ufeff\x1a \t\n") if len(line) <= MAX_LINE_BYTES + 1 else line:
                 yield number, line.encode(errors="surrogateescape").rstrip(b"\n")
+        # Or the wrapper would close the caller's file.
+        text.detach()
     except (OSError, EOFError, zlib.error, UnicodeError) as error:
         raise UnreadableFile(f"The file cannot be read past line {number:,}: {error}.") from None
 

@@ -1,9 +1,12 @@
 """Events as JSON Lines."""
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import msgspec
@@ -17,6 +20,9 @@ MAX_LINE_BYTES = 16_384
 _EARLIEST = datetime(1990, 1, 1, tzinfo=UTC)
 _LATEST = datetime(2200, 1, 1, tzinfo=UTC)
 _ID_FIELDS = ("id", "order_id", "ref")
+_AMOUNT_FIELDS = ("price", "limit")
+_CODE = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _UNREADABLE = (msgspec.DecodeError, ValueError, ArithmeticError, RecursionError)
 
 
@@ -48,9 +54,37 @@ def parse_event(line: bytes) -> Event:
     ref_day = event.ref_day if type(event) is Bust or type(event) is Correct else None
     if ref_day and not _EARLIEST.date() <= ref_day <= trading_day(event.ts):
         raise Malformed("invalid_time", f"`ref_day` {ref_day} cannot be the day of an earlier fill")
+    if not _CODE.fullmatch(event.mpid):
+        raise Malformed(
+            "invalid_event", "`mpid`: Expected up to 32 letters, digits, dots, hyphens or underscores"
+        )
+    if b"\\" in line or b"\x7f" in line:
+        for name, value in msgspec.structs.asdict(event).items():
+            if name != "message" and isinstance(value, str) and _CONTROL.search(value):
+                raise Malformed("invalid_event", f"`{name}`: Expected no control character")
     event.mpid = event.mpid.upper()
     event.session = event.session.upper()
     return event
+
+
+def parse_events(lines: Sequence[bytes]) -> list[Event]:
+    """As `parse_event` on each, in a third of the time where no line needs more than decoding."""
+    text = b"".join(lines)
+    # JSON can hold a control character only as an escape, or as DEL.
+    if lines and not any(mark in text for mark in (b"\\", b"\x7f", b"ref_day")):
+        with suppress(*_UNREADABLE):
+            events: list[Event] = list(map(_events.decode, lines))
+            times = list(map(attrgetter("ts"), events))
+            if (
+                max(map(len, lines)) <= MAX_LINE_BYTES
+                and _EARLIEST <= min(times) <= max(times) < _LATEST
+                and all(
+                    _CODE.fullmatch(mpid) and (mpid, session) == (mpid.upper(), session.upper())
+                    for mpid, session in set(map(attrgetter("mpid", "session"), events))
+                )
+            ):
+                return events
+    return list(map(parse_event, lines))
 
 
 def format_event(event: Event) -> bytes:
@@ -83,6 +117,9 @@ def _parse_slowly(line: bytes) -> Event:
     for name in _ID_FIELDS:
         if type(fields.get(name)) is int:
             fields[name] = str(fields[name])
+    for name in _AMOUNT_FIELDS:
+        if isinstance(fields.get(name), list | dict):
+            fields[name] = ""
     try:
         event: Event = _events.decode(_encoder.encode(fields))
     except _UNREADABLE as error:
@@ -92,12 +129,6 @@ def _parse_slowly(line: bytes) -> Event:
 
 def _explain(error: str) -> str:
     cause, _, field = error.partition(" - at `$.")
-    if "matching regex" in cause:
-        cause = (
-            "Expected up to 32 letters, digits, dots, hyphens or underscores"
-            if field == "mpid`"
-            else "Expected 1 to 128 characters, none of them a control character"
-        )
     return (f"`{field}: {cause}" if field else cause)[:300]
 
 
@@ -106,10 +137,6 @@ def _read_micros(_: type, amount: Any) -> Micros:
     return Micros(to_micros(amount))
 
 
-def _read(kind: type, amount: Any) -> Micros:
-    return _read_micros(kind, None if isinstance(amount, list | dict) else amount)
-
-
-_events = msgspec.json.Decoder(Event, dec_hook=_read, float_hook=Decimal)
+_events = msgspec.json.Decoder(Event, dec_hook=_read_micros, float_hook=Decimal)
 _anything = msgspec.json.Decoder(float_hook=Decimal)
 _encoder = msgspec.json.Encoder(enc_hook=plain, decimal_format="number")

@@ -131,7 +131,7 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _has_split_number(columns: list[str | None], cells: list[str]) -> bool:
-    """An unquoted ``1,500`` whose second half fell into a column that nobody reads, where it would be lost."""
+    """An unquoted ``1,500`` whose second half would be lost in a column that nobody reads."""
     return any(
         column
         and not following

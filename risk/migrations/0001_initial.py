@@ -135,6 +135,172 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="JournalPage",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("day", models.DateField()),
+                ("count", models.PositiveIntegerField()),
+                (
+                    "mpids",
+                    django.contrib.postgres.fields.ArrayField(base_field=models.TextField(), size=None),
+                ),
+                (
+                    "sessions",
+                    django.contrib.postgres.fields.ArrayField(base_field=models.TextField(), size=None),
+                ),
+                ("lines", models.BinaryField()),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="EventKey",
+            fields=[
+                (
+                    "pk",
+                    models.CompositePrimaryKey(
+                        "day", "firm", "key", blank=True, editable=False, primary_key=True, serialize=False
+                    ),
+                ),
+                ("day", models.DateField()),
+                (
+                    "key",
+                    models.TextField(
+                        db_collation="C", help_text="The session and the id, with a tab between."
+                    ),
+                ),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+                (
+                    "page",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="risk.journalpage",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="LimitSetting",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "metric",
+                    models.CharField(
+                        choices=[
+                            ("gross_trade", "gross trade"),
+                            ("net_trade", "net trade"),
+                            ("gross_open", "gross open"),
+                            ("net_open", "net open"),
+                            ("gross_total", "gross total"),
+                            ("net_total", "net total"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("value_micros", models.BigIntegerField()),
+                (
+                    "action",
+                    models.CharField(
+                        choices=[
+                            ("cancel_and_block", "Cancel and block"),
+                            ("block", "Block"),
+                            ("notify", "Notify only"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("revision", models.PositiveIntegerField(default=1)),
+                ("set_by", models.CharField(max_length=300)),
+                ("set_at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "allocation",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="limits",
+                        to="clearing.allocation",
+                    ),
+                ),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="limits",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Mail",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "uid",
+                    models.UUIDField(
+                        default=uuid.uuid4, help_text="The Message-ID of every attempt.", unique=True
+                    ),
+                ),
+                ("recipient", models.EmailField(max_length=254)),
+                ("notice", models.JSONField()),
+                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "due_at",
+                    models.DateTimeField(
+                        default=django.utils.timezone.now, help_text="None once sent or given up.", null=True
+                    ),
+                ),
+                ("sent_at", models.DateTimeField(null=True)),
+                ("attempts", models.PositiveIntegerField(default=0)),
+                ("last_error", models.TextField(blank=True)),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        help_text="None: operators.",
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="Position",
             fields=[
                 (
@@ -232,6 +398,67 @@ class Migration(migrations.Migration):
             options={
                 "abstract": False,
             },
+        ),
+        migrations.CreateModel(
+            name="StoredTrade",
+            fields=[
+                ("day", models.DateField()),
+                ("session", models.TextField(db_collation="C")),
+                (
+                    "pk",
+                    models.CompositePrimaryKey(
+                        "firm",
+                        "day",
+                        "session",
+                        "fill_id",
+                        blank=True,
+                        editable=False,
+                        primary_key=True,
+                        serialize=False,
+                    ),
+                ),
+                ("fill_id", models.TextField(db_collation="C")),
+                ("scopes", models.TextField(blank=True)),
+                ("sign", models.SmallIntegerField()),
+                ("value_micros", models.BigIntegerField()),
+                ("busted", models.BooleanField()),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Stray",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("day", models.DateField()),
+                (
+                    "mpid",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.mpid"
+                    ),
+                ),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="strays",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
         ),
         migrations.CreateModel(
             name="Subscription",
@@ -441,240 +668,36 @@ class Migration(migrations.Migration):
                 "indexes": [models.Index(fields=["firm", "id"], name="inbox_in_order")],
             },
         ),
-        migrations.CreateModel(
-            name="LimitSetting",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                (
-                    "metric",
-                    models.CharField(
-                        choices=[
-                            ("gross_trade", "gross trade"),
-                            ("net_trade", "net trade"),
-                            ("gross_open", "gross open"),
-                            ("net_open", "net open"),
-                            ("gross_total", "gross total"),
-                            ("net_total", "net total"),
-                        ],
-                        max_length=16,
-                    ),
-                ),
-                ("value_micros", models.BigIntegerField()),
-                (
-                    "action",
-                    models.CharField(
-                        choices=[
-                            ("cancel_and_block", "Cancel and block"),
-                            ("block", "Block"),
-                            ("notify", "Notify only"),
-                        ],
-                        max_length=16,
-                    ),
-                ),
-                ("revision", models.PositiveIntegerField(default=1)),
-                ("set_by", models.CharField(max_length=300)),
-                ("set_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "allocation",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="limits",
-                        to="clearing.allocation",
-                    ),
-                ),
-                (
-                    "scope",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="limits",
-                        to="clearing.scope",
-                    ),
-                ),
-            ],
-            options={
-                "constraints": [
-                    models.UniqueConstraint(
-                        fields=("scope", "metric", "allocation"),
-                        name="one_limit_per_holder",
-                        nulls_distinct=False,
-                    ),
-                    models.CheckConstraint(
-                        condition=models.Q(("value_micros__gte", 0)), name="limit_is_not_negative"
-                    ),
-                ],
-            },
+        migrations.AddIndex(
+            model_name="journalpage",
+            index=models.Index(fields=["day", "firm", "id"], name="journal_in_order"),
         ),
-        migrations.CreateModel(
-            name="Mail",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                (
-                    "uid",
-                    models.UUIDField(
-                        default=uuid.uuid4, help_text="The Message-ID of every attempt.", unique=True
-                    ),
-                ),
-                ("recipient", models.EmailField(max_length=254)),
-                ("notice", models.JSONField()),
-                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "due_at",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now, help_text="None once sent or given up.", null=True
-                    ),
-                ),
-                ("sent_at", models.DateTimeField(null=True)),
-                ("attempts", models.PositiveIntegerField(default=0)),
-                ("last_error", models.TextField(blank=True)),
-                (
-                    "firm",
-                    models.ForeignKey(
-                        help_text="None: operators.",
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="clearing.firm",
-                    ),
-                ),
-            ],
-            options={
-                "indexes": [
-                    models.Index(
-                        condition=models.Q(("due_at__isnull", False)), fields=["due_at"], name="mail_to_send"
-                    )
-                ],
-            },
+        migrations.AddConstraint(
+            model_name="limitsetting",
+            constraint=models.UniqueConstraint(
+                fields=("scope", "metric", "allocation"), name="one_limit_per_holder", nulls_distinct=False
+            ),
         ),
-        migrations.CreateModel(
-            name="StoredEvent",
-            fields=[
-                ("day", models.DateField()),
-                ("session", models.TextField(db_collation="C")),
-                (
-                    "pk",
-                    models.CompositePrimaryKey(
-                        "firm",
-                        "day",
-                        "session",
-                        "event_id",
-                        blank=True,
-                        editable=False,
-                        primary_key=True,
-                        serialize=False,
-                    ),
-                ),
-                ("event_id", models.TextField(db_collation="C")),
-                (
-                    "seq",
-                    models.BigIntegerField(
-                        help_text="The order of application within the firm's day, from 1."
-                    ),
-                ),
-                ("mpid", models.TextField()),
-                ("line", models.BinaryField()),
-                (
-                    "firm",
-                    models.ForeignKey(
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="clearing.firm",
-                    ),
-                ),
-            ],
-            options={
-                "indexes": [
-                    models.Index(
-                        condition=models.Q(("seq__gt", 0)),
-                        fields=["firm", "day", "seq"],
-                        name="events_in_order",
-                    )
-                ],
-            },
+        migrations.AddConstraint(
+            model_name="limitsetting",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("value_micros__gte", 0)), name="limit_is_not_negative"
+            ),
         ),
-        migrations.CreateModel(
-            name="StoredTrade",
-            fields=[
-                ("day", models.DateField()),
-                ("session", models.TextField(db_collation="C")),
-                (
-                    "pk",
-                    models.CompositePrimaryKey(
-                        "firm",
-                        "day",
-                        "session",
-                        "fill_id",
-                        blank=True,
-                        editable=False,
-                        primary_key=True,
-                        serialize=False,
-                    ),
-                ),
-                ("fill_id", models.TextField(db_collation="C")),
-                ("scopes", models.TextField(blank=True)),
-                ("sign", models.SmallIntegerField()),
-                ("value_micros", models.BigIntegerField()),
-                ("busted", models.BooleanField()),
-                (
-                    "firm",
-                    models.ForeignKey(
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="clearing.firm",
-                    ),
-                ),
-            ],
-            options={
-                "indexes": [
-                    models.Index(
-                        condition=models.Q(("scopes", "")), fields=["day"], name="waiting_for_their_fill"
-                    )
-                ],
-            },
+        migrations.AddIndex(
+            model_name="mail",
+            index=models.Index(
+                condition=models.Q(("due_at__isnull", False)), fields=["due_at"], name="mail_to_send"
+            ),
         ),
-        migrations.CreateModel(
-            name="Stray",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("day", models.DateField()),
-                (
-                    "mpid",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.mpid"
-                    ),
-                ),
-                (
-                    "scope",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="strays",
-                        to="clearing.scope",
-                    ),
-                ),
-            ],
-            options={
-                "constraints": [
-                    models.UniqueConstraint(fields=("scope", "day", "mpid"), name="stray_once_a_day")
-                ],
-            },
+        migrations.AddIndex(
+            model_name="storedtrade",
+            index=models.Index(
+                condition=models.Q(("scopes", "")), fields=["day"], name="waiting_for_their_fill"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="stray",
+            constraint=models.UniqueConstraint(fields=("scope", "day", "mpid"), name="stray_once_a_day"),
         ),
     ]

@@ -1,4 +1,4 @@
-from risk.models.books import DailyExposure, RestingOrder, Sample, StoredEvent, StoredTrade, Stray
+from risk.models.books import DailyExposure, EventKey, JournalPage, RestingOrder, Sample, StoredTrade, Stray
 from risk.models.feed import Command, CommandFeed, Heartbeat, InboxBatch, Incident, IncidentKind, Position
 from risk.models.limits import Alert, Block, BlockKind, Cause, LimitSetting, Subscription
 from risk.models.mail import Mail
@@ -11,16 +11,17 @@ __all__ = [
     "Command",
     "CommandFeed",
     "DailyExposure",
+    "EventKey",
     "Heartbeat",
     "InboxBatch",
     "Incident",
     "IncidentKind",
+    "JournalPage",
     "LimitSetting",
     "Mail",
     "Position",
     "RestingOrder",
     "Sample",
-    "StoredEvent",
     "StoredTrade",
     "Stray",
     "Subscription",

@@ -6,6 +6,7 @@ batch needs, since each would be paid for on every row.
 
 from typing import Any
 
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import Q
 
@@ -48,6 +49,30 @@ class Sample(_Values):
     minute = models.DateTimeField()
 
 
+class JournalPage(models.Model):
+    """The events of one firm and day that one batch applied, byte for byte. Ids rise in the order applied."""
+
+    firm = models.ForeignKey(Firm, models.DO_NOTHING, **_UNCHECKED)
+    day = models.DateField()
+    count = models.PositiveIntegerField()
+    mpids = ArrayField(models.TextField())
+    sessions = ArrayField(models.TextField())
+    lines = models.BinaryField()
+
+    class Meta:
+        indexes = [models.Index(fields=["day", "firm", "id"], name="journal_in_order")]
+
+
+class EventKey(models.Model):
+    """One for each event in the journal. It is what makes a repeat count once."""
+
+    pk = models.CompositePrimaryKey("day", "firm", "key")
+    day = models.DateField()
+    firm = models.ForeignKey(Firm, models.DO_NOTHING, **_UNCHECKED)
+    key = models.TextField(db_collation="C", help_text="The session and the id, with a tab between.")
+    page = models.ForeignKey(JournalPage, models.DO_NOTHING, **_UNCHECKED)
+
+
 class _Keyed(models.Model):
     firm = models.ForeignKey(Firm, models.DO_NOTHING, **_UNCHECKED)
     day = models.DateField()
@@ -57,25 +82,8 @@ class _Keyed(models.Model):
         abstract = True
 
 
-class StoredEvent(_Keyed):
-    """Every event that was applied, byte for byte. Its key is what makes a repeat count once."""
-
-    pk = models.CompositePrimaryKey("firm", "day", "session", "event_id")
-    event_id = models.TextField(db_collation="C")
-    seq = models.BigIntegerField(help_text="The order of application within the firm's day, from 1.")
-    mpid = models.TextField()
-    line = models.BinaryField()
-
-    class Meta:
-        # The condition is always true. It keeps the planner from using this index for look-ups by
-        # key, which it would on a new day that has no statistics yet, and scan the whole day for each.
-        indexes = [
-            models.Index(fields=["firm", "day", "seq"], condition=Q(seq__gt=0), name="events_in_order")
-        ]
-
-
 class RestingOrder(_Keyed):
-    """An order that counts as open. The row goes when the order closes."""
+    """An order that may count as open. The row goes when nothing is left of the order."""
 
     pk = models.CompositePrimaryKey("firm", "day", "session", "order_id")
     order_id = models.TextField(db_collation="C")

@@ -5,11 +5,13 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from datetime import date, datetime
 
+from msgspec.structs import astuple
+
 from clearing.models import Coverage, Firm, ScopeKind
 from risk import clock
 from risk.core.days import trading_day
 from risk.core.exposure import Metric
-from risk.core.ledger import Account, Key, Ledger, OpenOrder, Trade
+from risk.core.ledger import Account, Key, Ledger, OpenOrder, Scopes, Trade
 from risk.core.limits import Action, Limit, Tracks
 from risk.core.members import Member
 from risk.models import Block, DailyExposure, LimitSetting, Subscription
@@ -70,8 +72,14 @@ class Books:
                 self._sampled[key], self._minutes[key] = values, latest
 
     def save(self) -> None:
-        sql.ORDERS.replace(self.firm.pk, self._orders, _rows(self.ledger.orders))
-        sql.TRADES.replace(self.firm.pk, self._trades, _rows(self.ledger.trades))
+        sql.ORDERS.replace(
+            self.firm.pk,
+            self._orders,
+            {key: _row(*astuple(order)) for key, order in self.ledger.orders.items()},
+        )
+        sql.TRADES.replace(
+            self.firm.pk, self._trades, {key: _row(*trade) for key, trade in self.ledger.trades.items()}
+        )
         sql.SAMPLES.upsert([(*key, *values) for key, values in self._samples.items()])
         changed = []
         for key, account in self.ledger.accounts.items():
@@ -114,5 +122,5 @@ def _used_levels(account: Account) -> str:
     return json.dumps({metric: watch.used for metric, watch in account.watches.items() if watch.used})
 
 
-def _rows(entries: dict[Key, OpenOrder] | dict[Key, Trade]) -> dict[Key, sql.Row]:
-    return {key: (" ".join(entry.scopes), *entry[1:]) for key, entry in entries.items()}
+def _row(scopes: Scopes, *rest: object) -> sql.Row:
+    return " ".join(scopes), *rest

@@ -31,6 +31,7 @@ def act_on(
     Alert.objects.bulk_create(
         Alert(**facts, at=at, level=level, only_for_id=firm_id) for firm_id, level in _alert_levels(crossing)
     )
+    block: Block | None
     if crossing.blocks:
         block = Block.objects.create(**facts, action=crossing.limit.action)
         _announce_block(block)

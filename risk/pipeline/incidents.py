@@ -7,7 +7,7 @@ from datetime import date
 from django.utils import timezone
 
 from risk import clock
-from risk.core.ledger import Key
+from risk.core.events import Event
 from risk.feeds.jsonl import MAX_LINE_BYTES, clues
 from risk.models import Incident, IncidentKind
 
@@ -40,19 +40,18 @@ def report(incidents: Iterable[Incident]) -> None:
     Incident.objects.bulk_create(ordered, ignore_conflicts=True, batch_size=1000)
 
 
-def close_gaps(days: Collection[date], mpids: Collection[str], applied: Collection[Key]) -> None:
+def close_gaps(day: date, mpids: Collection[str], applied: Collection[Event]) -> None:
     """An event that was refused or set aside, and has now come again in good form, is no longer missing."""
     gaps = Incident.objects.filter(
         resolved_at=None,
-        day__in=days,
+        day=day,
         mpid__in=mpids,
         kind__in=(IncidentKind.REFUSED, IncidentKind.SET_ASIDE),
     )
     if gaps.exists():
-        found = gaps.filter(event_id__in={event_id for _, _, event_id in applied})
-        closed = [
-            pk for pk, *key in found.values_list("pk", "day", "session", "event_id") if tuple(key) in applied
-        ]
+        keys = {(event.session, event.id) for event in applied}
+        found = gaps.filter(event_id__in={event_id for _, event_id in keys})
+        closed = [pk for pk, *key in found.values_list("pk", "session", "event_id") if tuple(key) in keys]
         Incident.objects.filter(pk__in=closed).update(resolved_at=timezone.now())
 
 

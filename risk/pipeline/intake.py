@@ -3,8 +3,10 @@
 import codecs
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
+from operator import attrgetter
 
 from django.db import connection, transaction
 from django.utils import timezone
@@ -12,8 +14,8 @@ from django.utils import timezone
 from clearing.errors import TooLarge
 from clearing.locks import lock_registry
 from clearing.models import Mpid
-from risk.core.days import NEW_YORK, trading_day
-from risk.feeds.jsonl import Malformed, parse_event
+from risk.core.days import day_span, trading_day
+from risk.feeds.jsonl import Malformed, parse_event, parse_events
 from risk.models import IncidentKind
 from risk.pipeline import incidents, sql
 from risk.wakeups import wake_event_workers
@@ -39,21 +41,18 @@ class Receipt:
     refused: list[RefusedLine]
 
 
+_Checked = tuple[list[tuple[str, bytes]], list[RefusedLine]]
+
+
 def take(body: bytes) -> Receipt:
     now = timezone.now()
-    midnight = datetime.combine(trading_day(now) + timedelta(days=1), time.min, NEW_YORK)
-    horizon = max(midnight, now + _CLOCK_SKEW).astimezone(now.tzinfo)
-    accepted, refused, faults = [], [], []
-    for number, line in _numbered_lines(body):
-        try:
-            event = parse_event(line)
-            if event.ts >= horizon:
-                raise Malformed("invalid_time", f"`ts` {event.ts.isoformat()} is on a day that has not begun")
-        except Malformed as fault:
-            refused.append(RefusedLine(number, fault.code, fault.message))
-            faults.append(incidents.about_line(IncidentKind.REFUSED, line, fault.message))
-        else:
-            accepted.append((event.mpid, line))
+    horizon = max(day_span(trading_day(now))[1], now + _CLOCK_SKEW)
+    lines = _lines(body)
+    accepted, refused = _check_together(lines, horizon) or _check_each(lines, horizon)
+    faults = [
+        incidents.about_line(IncidentKind.REFUSED, lines[refusal.line - 1], refusal.message)
+        for refusal in refused
+    ]
     with transaction.atomic():
         held = enqueue(accepted, now)
         for mpid in held:
@@ -93,12 +92,37 @@ def enqueue(lines: list[tuple[str, bytes]], received_at: datetime) -> list[str]:
     return [owner for owner in queues if isinstance(owner, str)]
 
 
-def _numbered_lines(body: bytes) -> list[tuple[int, bytes]]:
+def _lines(body: bytes) -> list[bytes]:
     # Bounded, so that a body of nothing but line breaks costs no more than a full one.
     lines = body.removeprefix(codecs.BOM_UTF8).rstrip().split(b"\n", MAX_LINES)
     if len(lines) > MAX_LINES:
         raise TooLarge(f"A request holds at most {MAX_LINES:,} lines. None of these were taken.")
-    return [(number, text) for number, line in enumerate(lines, 1) if (text := line.strip())]
+    return list(map(bytes.strip, lines))
+
+
+def _check_together(lines: list[bytes], horizon: datetime) -> _Checked | None:
+    """The usual case, in which every line is good."""
+    with suppress(Malformed):
+        events = parse_events(lines)
+        if max(map(attrgetter("ts"), events)) < horizon:
+            return list(zip(map(attrgetter("mpid"), events), lines, strict=True)), []
+    return None
+
+
+def _check_each(lines: list[bytes], horizon: datetime) -> _Checked:
+    accepted, refused = [], []
+    for number, line in enumerate(lines, 1):
+        if not line:
+            continue
+        try:
+            event = parse_event(line)
+            if event.ts >= horizon:
+                raise Malformed("invalid_time", f"`ts` {event.ts.isoformat()} is on a day that has not begun")
+        except Malformed as fault:
+            refused.append(RefusedLine(number, fault.code, fault.message))
+        else:
+            accepted.append((event.mpid, line))
+    return accepted, refused
 
 
 def _note_heartbeat(now: datetime) -> None:

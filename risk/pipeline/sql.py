@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import psycopg
@@ -94,7 +95,7 @@ class KeyedTable(Table):
 
 
 def _key_columns(keys: Collection[Key]) -> list[str]:
-    days, sessions, ids = zip(*keys, strict=True)
+    days, sessions, ids = (list(map(itemgetter(column), keys)) for column in range(3))
     spelled = {day: day.isoformat() for day in set(days)}
     return ["\n".join(map(spelled.__getitem__, days)), "\n".join(sessions), "\n".join(ids)]
 
@@ -102,9 +103,6 @@ def _key_columns(keys: Collection[Key]) -> list[str]:
 _FIRM_KEY = {"firm_id": "int8", "day": "date", "session": "text"}
 _VALUES = dict.fromkeys(("gross_trade", "net_trade", "gross_open", "net_open"), "numeric")
 
-EVENTS = KeyedTable(
-    "risk_storedevent", {**_FIRM_KEY, "event_id": "text"}, {"line": "bytea", "seq": "int8", "mpid": "text"}
-)
 ORDERS = KeyedTable(
     "risk_restingorder",
     {**_FIRM_KEY, "order_id": "text"},

@@ -1,6 +1,8 @@
 """Draining a firm's inbox: one batch, one transaction."""
 
 import logging
+from datetime import date
+from itertools import groupby
 
 from django.db import DatabaseError, DataError, IntegrityError, InterfaceError, transaction
 
@@ -9,7 +11,7 @@ from clearing.models import Firm
 from risk.core.days import trading_day
 from risk.models import InboxBatch, IncidentKind
 from risk.pipeline import incidents, sql
-from risk.pipeline.batch import Arrival, apply_batch
+from risk.pipeline.batch import apply_batch
 
 BATCH_EVENTS = 5_000
 """It bounds how long a change of settings, or another firm, waits for a worker."""
@@ -37,37 +39,30 @@ def apply_next_batch(firm_id: int) -> bool:
             return False
         with sql.cursor() as raw:
             rows = sorted(raw.execute(_TAKE, [firm_id, BATCH_EVENTS], binary=True))
-        arrivals = [
-            Arrival(line, day)
-            for _, lines, received_at in rows
-            for day in [trading_day(received_at)]
-            for line in lines.split(b"\n")
-        ]
-        if arrivals:
+        for day, same_day in groupby(rows, lambda row: trading_day(row[2])):
             lock_firms([firm_id])
-            _apply_around_faults(Firm.objects.get(pk=firm_id), arrivals)
+            lines = b"\n".join(text for _, text, _ in same_day).split(b"\n")
+            _apply_around_faults(Firm.objects.get(pk=firm_id), lines, day)
     return InboxBatch.objects.filter(firm=firm_id).exists()
 
 
-def _apply_around_faults(firm: Firm, arrivals: list[Arrival]) -> None:
+def _apply_around_faults(firm: Firm, lines: list[bytes], intake_day: date) -> None:
     """Halve a batch that raises until the event to blame stands alone, and set that one aside."""
     try:
         with transaction.atomic():
-            apply_batch(firm, arrivals)
+            apply_batch(firm, lines, intake_day)
     except Exception as error:
         if _is_not_the_events_fault(error):
             raise
-        if len(arrivals) == 1:
+        if len(lines) == 1:
             logger.exception("An event of %s was set aside", firm.code)
-            incidents.report(
-                [incidents.about_line(IncidentKind.SET_ASIDE, arrivals[0].line, repr(error)[:500])]
-            )
+            incidents.report([incidents.about_line(IncidentKind.SET_ASIDE, lines[0], repr(error)[:500])])
             return
     else:
         return
-    middle = len(arrivals) // 2
-    _apply_around_faults(firm, arrivals[:middle])
-    _apply_around_faults(firm, arrivals[middle:])
+    middle = len(lines) // 2
+    _apply_around_faults(firm, lines[:middle], intake_day)
+    _apply_around_faults(firm, lines[middle:], intake_day)
 
 
 def _is_not_the_events_fault(error: Exception) -> bool:

@@ -62,7 +62,7 @@ def snapshot() -> Row:
     with transaction.atomic(durable=True):
         with connection.cursor() as cursor:
             cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-        orders = RestingOrder.objects.filter(firm__in=Firm.objects.all(), day=day)
+        orders = RestingOrder.objects.filter(firm__in=Firm.objects.all(), day=day, resting_qty__gt=0)
         return {
             "seq": commands.counters().last_seq,
             "day": day.isoformat(),

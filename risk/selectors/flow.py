@@ -2,16 +2,17 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date
+from itertools import islice
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from clearing.actors import Actor
 from clearing.models import Coverage, Scope, ScopeKind
-from risk.core.days import NEW_YORK
+from risk.core.days import day_span
 from risk.core.events import Event, Reject, event_type
-from risk.feeds.jsonl import parse_event
-from risk.models import Alert, DailyExposure, Incident, Sample, StoredEvent, StoredTrade
+from risk.feeds.jsonl import parse_events
+from risk.models import Alert, DailyExposure, EventKey, Incident, JournalPage, Sample, StoredTrade
 from risk.selectors.visibility import flow_scopes
 
 
@@ -40,11 +41,11 @@ def alerts(actor: Actor, day: date) -> QuerySet[Alert]:
 
 
 def samples(actor: Actor, scope: Scope, day: date) -> QuerySet[Sample]:
-    start = datetime.combine(day, time.min, NEW_YORK)
+    start, end = day_span(day)
     return Sample.objects.filter(
         scope__in=flow_scopes(actor, day).filter(pk=scope.pk),
         minute__gte=start,
-        minute__lt=start + timedelta(1),
+        minute__lt=end,
     ).order_by("minute")
 
 
@@ -74,23 +75,26 @@ def events(actor: Actor, scope: Scope, day: date, count: int, before: str = "") 
     visible = set(flow_scopes(actor, day).filter(firm=scope.firm_id).values_list("key", flat=True))
     if scope.key not in visible:
         return
-    stored = StoredEvent.objects.filter(firm=scope.firm_id, day=day)
-    if scope.kind == ScopeKind.MPID:
-        stored = stored.filter(mpid=scope.code)
-    elif scope.kind == ScopeKind.SESSION:
-        stored = stored.filter(session=scope.code)
+    pages = JournalPage.objects.filter(firm=scope.firm_id, day=day)
+    if scope.kind != ScopeKind.FIRM:
+        pages = pages.filter(**{f"{scope.kind}s__contains": [scope.code]})
     if before:
-        session, _, event_id = before.partition("\t")
-        stored = stored.filter(seq__lt=stored.filter(session=session, event_id=event_id).values("seq")[:1])
-    for line in stored.filter(seq__gt=0).order_by("-seq").values_list("line", flat=True)[:count]:
-        event = parse_event(bytes(line))
-        yield EventRow(
-            event, event_type(event), f"{event.session}\t{event.id}", _detail(actor, scope, event, visible)
-        )
+        keys = EventKey.objects.filter(firm=scope.firm_id, day=day, key=before)
+        pages = pages.filter(pk__lte=keys.values("page")[:1])
+    found = (
+        (f"{event.session}\t{event.id}", event)
+        for pk in pages.order_by("-pk").values_list("pk", flat=True)[: count + 1]
+        for event in reversed(parse_events(bytes(pages.get(pk=pk).lines).split(b"\n")))
+        if scope.kind == ScopeKind.FIRM or getattr(event, scope.kind) == scope.code
+    )
+    if before and not any(key == before for key, _ in found):
+        return
+    for key, event in islice(found, count):
+        yield EventRow(event, event_type(event), key, _detail(actor, scope, event, visible))
 
 
 def waiting_amendments(actor: Actor, day: date, scope: Scope | None = None) -> list[StoredTrade]:
-    """Busts and corrections whose fill has not come. They are known by session, so its flow must be visible."""
+    """Busts and corrections whose fill has not come. Only their session is known, and decides who sees."""
     waiting = StoredTrade.objects.filter(scopes="", day=day).select_related("firm")
     if scope or not actor.is_operator:
         sessions = flow_scopes(actor, day).filter(kind=ScopeKind.SESSION)

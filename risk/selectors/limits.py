@@ -57,7 +57,7 @@ def dormant_limits(actor: Actor, scope: Scope) -> QuerySet[LimitSetting]:
     return LimitSetting.objects.filter(scope__in=scopes, allocation=None)
 
 
-def exposures_today(actor: Actor, scopes: Iterable[int] | QuerySet[Scope]) -> dict[int, Exposure]:
+def exposures_today(actor: Actor, scopes: Iterable[int]) -> dict[int, Exposure]:
     """By scope id, for each of these whose flow the caller sees. One with no events yet is at zero."""
     day = clock.today()
     rows = (

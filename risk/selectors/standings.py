@@ -46,7 +46,7 @@ class Standing:
 def standings(actor: Actor, which: Q | None = None) -> list[Standing]:
     """A fixed number of queries, however many scopes there are."""
     scopes = visible_scopes(actor, Sight.SETTINGS).filter(which or Q())
-    exposures = exposures_today(actor, scopes)
+    exposures = exposures_today(actor, scopes.values_list("pk", flat=True))
     uses: dict[int, dict[Metric, LimitUse]] = defaultdict(dict)
     for setting in limits(actor).filter(scope__in=scopes):
         uses[setting.scope_id][Metric(setting.metric)] = use_of(setting, exposures.get(setting.scope_id))

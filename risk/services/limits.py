@@ -36,7 +36,7 @@ def set_limit(
     scope, allocation, setting = _take_control(actor, scope_key, metric, expects)
     if not 0 <= value_micros <= MAX_AMOUNT_MICROS:
         raise Invalid(f"A limit is from $0 to {dollars(MAX_AMOUNT_MICROS)}.", field="value")
-    before = setting and _describe(setting)
+    before = _describe(setting) if setting else None
     if setting is None:
         setting = LimitSetting(
             scope=scope, metric=metric, allocation=allocation, action=Action.CANCEL_AND_BLOCK, revision=0

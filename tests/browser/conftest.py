@@ -28,7 +28,7 @@ def chromium():
 
 @pytest.fixture
 def visit(chromium):
-    """Opens a window of its own. A script error, or anything that the security policy stops, fails the test."""
+    """Opens a window of its own. A script error, or what the security policy stops, fails the test."""
     contexts, errors = [], []
 
     def visit(url, **options):

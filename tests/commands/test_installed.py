@@ -15,7 +15,7 @@ from tests.support.processes import ROOT, bare_environment, eventually, get, out
 
 @pytest.fixture(scope="module")
 def program(tmp_path_factory):
-    """Only riskportal itself is installed anew. Its dependencies are the tests' own, so no network is needed."""
+    """Only riskportal is installed anew. Its dependencies are the tests' own, so it needs no network."""
     home = tmp_path_factory.mktemp("installed")
     venv.create(home)
     python = home / "bin/python"

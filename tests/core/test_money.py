@@ -33,7 +33,7 @@ def test_amounts_are_read_exactly(amount, micros):
         "1000000000000.01",
         "",
         "1_0",
-        "١",
+        "\u0661",
         0.5,
         True,
         None,

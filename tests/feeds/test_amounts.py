@@ -26,7 +26,7 @@ def test_what_is_not_plainly_an_amount_is_refused(parse, text):
 def test_a_file_may_use_a_decimal_comma_but_is_never_guessed_at():
     assert parse_cell("1.500.000,50") == to_micros("1500000.50")
     for text in ("1.500", "1,500"):
-        with pytest.raises(AmountError, match="could mean 1500 or 1.500"):
+        with pytest.raises(AmountError, match=r"could mean 1500 or 1\.500"):
             parse_cell(text)
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from risk.feeds.files import DayMover, numbered_lines
-from risk.feeds.jsonl import Malformed, clues, format_event, parse_event
+from risk.feeds.jsonl import Malformed, clues, format_event, parse_event, parse_events
 from risk.feeds.text import UnreadableFile
 from tests.support.flow import bust, event, fill, line, order, parsed
 
@@ -97,3 +97,33 @@ def test_moving_two_days_to_one_keeps_their_ids_apart_and_their_time_of_day():
     first, second, busted = (mover.move(parsed(fields)) for fields in events)
     assert first.ts.isoformat() == "2026-01-05T09:30:00-05:00"
     assert busted.ref == first.id != second.id
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {},
+        {"mpid": "nrta"},
+        {"session": "north1"},
+        {"mpid": "A B"},
+        {"id": "a\tb"},
+        {"symbol": "A\x7f"},
+        {"id": 7},
+        {"price": [1]},
+        {"ts": "1980-01-01T00:00:00Z"},
+        {"ts": "2300-01-01T00:00:00Z"},
+        {"note": "x" * 20_000},
+        {"type": "bust", "ref": "f", "ref_day": "2199-01-01"},
+    ],
+    ids=lambda fields: "-".join(fields),
+)
+def test_reading_many_lines_at_once_is_reading_each(fields):
+    lines = [line(fill(1)), json.dumps(fill(2) | fields, ensure_ascii=False).encode()]
+
+    def outcome(read):
+        try:
+            return read()
+        except Malformed as fault:
+            return fault.message
+
+    assert outcome(lambda: parse_events(lines)) == outcome(lambda: [parse_event(text) for text in lines])

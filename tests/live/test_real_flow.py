@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import pytest
 
+from risk import clock
 from risk.client.api import PortalApi
 from risk.models import Incident
 from tests.support.model import METRICS
@@ -55,7 +56,7 @@ def test_it_gives_them_in_batches_of_every_size(service, venue, operator):
 
 def test_moved_to_today_it_blocks_and_mails(send, operator, smtp):
     send("--today")
-    assert_as_expected(operator, day="")
+    assert_as_expected(operator, day=clock.today())
     breached = {row[:2] for row in operator.rows("alerts/", "scope", "metric", "level") if row[2] == 100}
     notifying = {
         row[:2] for row in operator.rows("limits/", "scope", "metric", "action") if row[2] == "notify"

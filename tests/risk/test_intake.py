@@ -124,3 +124,10 @@ def test_pages_say_when_the_feed_is_silent_or_behind(clock, engine):
     engine.post(fill(1))
     clock.shift(timedelta(seconds=10))
     assert "The figures are behind" in page("/").text
+
+
+def test_an_id_may_hold_anything_printable(north, engine):
+    events = [fill(1, id=name) for name in ("\\", "\\.", "\\N", "\\\\", "é,'\"", "\u2028")]
+    engine.send(*events)
+    engine.send(*events)
+    assert (north.value("mpid:NRTA"), open_incidents()) == ("6", [])

@@ -1,4 +1,4 @@
-"""The cumulative rules, slowly and obviously. It shares no code with the product, and keeps no running sums."""
+"""The cumulative rules, slowly and obviously. It has none of the product's code, and no running sums."""
 
 from collections import defaultdict
 from datetime import datetime
@@ -121,7 +121,7 @@ class Model:
         left, most, price = order["qty"], order.get("resting_qty", order["qty"]), order["price"]
         for event in self.events[self.events.index(order) + 1 :]:
             same = (event.get("order_id"), place(event), day_of(event))
-            if same != (order["order_id"], place(order), day_of(order)) or not min(left, most):
+            if same != (order["order_id"], place(order), day_of(order)) or not left:
                 continue
             if event["type"] == "replace":
                 left, most, price = event["qty"], event["qty"], event["price"]

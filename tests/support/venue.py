@@ -59,6 +59,8 @@ class Venue:
 
     def reset(self):
         self._run(
+            # A worker may still be on the last test's events.
+            "LOCK risk_inboxbatch",
             "SET LOCAL session_replication_role = replica",
             *(f"DELETE FROM {name}; INSERT INTO {name} TABLE start.{name}" for name in self._tables),
         )
