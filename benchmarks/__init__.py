@@ -1,0 +1,1 @@
+"""Each benchmark takes turns with its baseline in one run, and reports medians."""
