@@ -69,7 +69,9 @@ def workers() -> Iterator[None]:
     command = [sys.executable, "-m", "celery", f"--app={__name__}", "--quiet", "worker", "--concurrency=2"]
     quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     environment = {name: value for name, value in os.environ.items() if name != "DJANGO_SETTINGS_MODULE"}
-    with subprocess.Popen([*command, *quiet], env=environment, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        [*command, *quiet], env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as process:
         try:
             yield
         finally:
