@@ -13,20 +13,24 @@ class Actor:
     firm: Firm | None = None
     role: Role | None = None
     read_only: bool = False
+    user: User | None = None
+    """The person behind it, also where they act through a token of theirs."""
 
     @classmethod
     def of_member(cls, membership: Membership) -> "Actor":
         role = Role(membership.role)
-        return cls(membership.user.email, Party.FIRM, membership.firm, role, read_only=role is Role.VIEWER)
+        return cls(
+            membership.user.email, Party.FIRM, membership.firm, role, role is Role.VIEWER, membership.user
+        )
 
     @classmethod
     def of_operator(cls, user: User) -> "Actor":
-        return cls(user.email, Party.OPERATOR)
+        return cls(user.email, Party.OPERATOR, user=user)
 
     @classmethod
-    def of_token(cls, token: ApiToken) -> "Actor":
+    def of_token(cls, token: ApiToken, *, read_only: bool) -> "Actor":
         name = f"token {token.prefix} ({token.name})" if token.name else f"token {token.prefix}"
-        return cls(name, Party(token.party), token.firm, read_only=token.read_only)
+        return cls(name, Party(token.party), token.firm, read_only=read_only, user=token.owner)
 
     @classmethod
     def of_command_line(cls, firm: Firm | None = None) -> "Actor":
@@ -47,6 +51,17 @@ class Actor:
     def require_operator(self) -> None:
         if not self.is_operator:
             raise Forbidden("Only the exchange's operators can do this.")
+        self.require_write()
+
+    def administers(self, firm: Firm | None) -> bool:
+        """No firm stands for the exchange's own staff."""
+        return self.is_operator or (
+            firm is not None and self.firm == firm and self.role is Role.ADMINISTRATOR
+        )
+
+    def require_administrator(self, firm: Firm | None) -> None:
+        if not self.administers(firm):
+            raise Forbidden("Only the firm's administrators and the exchange's operators can do this.")
         self.require_write()
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from django.db import connection
 
-_REGISTRY, _FIRM, _INBOX = 26181, 26182, 26183
+_REGISTRY, _FIRM, _INBOX, _PEOPLE = range(26181, 26185)
 
 
 def lock_registry(*, shared: bool = False) -> None:
@@ -20,6 +20,11 @@ def lock_firms(firm_ids: Iterable[int]) -> None:
     """One writer per firm: a worker applying events, or a change of settings."""
     for firm_id in sorted(set(firm_ids)):
         _call("pg_advisory_xact_lock", _FIRM, firm_id)
+
+
+def lock_people() -> None:
+    """So that two administrators cannot each remove the other."""
+    _call("pg_advisory_xact_lock", _PEOPLE, 0)
 
 
 def try_lock_inbox(firm_id: int) -> bool:

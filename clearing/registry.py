@@ -5,14 +5,17 @@ A registration has effects on limits and held events too, so callers go through
 """
 
 import re
+from collections.abc import Collection
 from datetime import date
 
 from django.db.models import Model
+from django.utils import timezone
 
 from clearing import audit
 from clearing.actors import Actor
-from clearing.errors import Invalid
+from clearing.errors import Conflict, Invalid
 from clearing.models import Audience, Coverage, Firm, Interface, Mpid, Scope, ScopeKind, Session
+from clearing.text import clean_line
 
 _CODE = re.compile(r"[A-Z0-9][A-Z0-9_.-]{0,31}")
 
@@ -34,6 +37,12 @@ def find_firm(code: str, field: str = "firm") -> Firm:
     return firm
 
 
+def registered(scope: Scope) -> Firm | Mpid | Session:
+    if scope.kind == ScopeKind.FIRM:
+        return Firm.objects.get(pk=scope.firm_id)
+    return Mpid.objects.get(scope=scope) if scope.kind == ScopeKind.MPID else Session.objects.get(scope=scope)
+
+
 class Registry:
     """One operator's changes. It audits each, and remembers the firms that they touched."""
 
@@ -42,13 +51,16 @@ class Registry:
         self.actor = actor
         self.reason = reason
         self.changed: set[Firm] = set()
+        self.deactivated: list[Scope] = []
+        self.dropped: list[tuple[Scope, Mpid]] = []
+        """Sessions, each with an MPID that it no longer carries."""
 
     def firm(self, code: str, name: str, market_maker: bool | None = None) -> Firm:
         code = clean_code(code, "firm")
         firm = Firm.objects.filter(code=code).first()
         before = _firm_facts(firm) if firm else None
         firm = firm or Firm(code=code)
-        firm.name = _clean_line(name, "name", 200) or firm.name or code
+        firm.name = clean_line(name, "name", 200) or firm.name or code
         if market_maker is not None:
             firm.market_maker = market_maker
         if before is None:
@@ -75,10 +87,13 @@ class Registry:
             raise Invalid(f"MPID {code} belongs to {mpid.firm.code}.", field="mpid")
         clearing_firm = None if clearing_firm == firm else clearing_firm
         if clearing_firm != mpid.clearing_firm:
+            if clearing_firm and not clearing_firm.active:
+                raise Invalid(f"{clearing_firm} is deactivated, and cannot clear.", field="clearing_firm")
+            mpid.cleared_since = timezone.now() if mpid.clearing_firm else mpid.cleared_since
             # A letter of guarantee is one clearing firm's, and does not pass to the next.
             mpid.clearing_firm, mpid.guarantee_reference, mpid.guarantee_date = clearing_firm, "", None
         if guarantee_reference:
-            mpid.guarantee_reference = _clean_line(guarantee_reference, "guarantee_reference", 100)
+            mpid.guarantee_reference = clean_line(guarantee_reference, "guarantee_reference", 100)
         mpid.guarantee_date = guarantee_date or mpid.guarantee_date
         self._save(mpid, mpid.scope, before, _mpid_facts(mpid))
         return mpid
@@ -97,6 +112,29 @@ class Registry:
         Coverage.objects.get_or_create(scope=session.scope, mpid=mpid)
         self._save(session, session.scope, before, _session_facts(session))
         return session
+
+    def keep_only(self, session: Session, mpids: Collection[Mpid]) -> None:
+        before = _session_facts(session)
+        for mpid in session.scope.mpids.exclude(pk__in=[mpid.pk for mpid in mpids]):
+            Coverage.objects.filter(scope=session.scope, mpid=mpid).delete()
+            self.dropped.append((session.scope, mpid))
+        self._save(session, session.scope, before, _session_facts(session))
+
+    def set_active(self, scope: Scope, active: bool) -> None:
+        """Nothing is deleted: its limits and history stay, and a late event for it still counts."""
+        row = registered(scope)
+        if isinstance(row, Firm) and not active:
+            cleared = row.cleared_mpids.filter(active=True, firm__active=True).order_by("code")
+            if codes := ", ".join(cleared.values_list("code", flat=True)):
+                raise Conflict(f"{row} still clears {codes}. Give those another Clearing Member first.")
+        if active and not isinstance(row, Session):
+            mpids = scope.mpids.filter(active=True) if isinstance(row, Firm) else scope.mpids.all()
+            if orphan := mpids.filter(clearing_firm__active=False).first():
+                raise Conflict(f"The Clearing Member of {orphan} is deactivated. Give it another first.")
+        before, row.active = row.active, active
+        self._save(row, scope, {"active": before}, {"active": active})
+        if before and not active:
+            self.deactivated.append(scope)
 
     def _save(
         self, row: Model, scope: Scope, before: dict[str, object] | None, after: dict[str, object]
@@ -120,13 +158,6 @@ class Registry:
 
 def _new_scope(kind: ScopeKind, code: str, firm: Firm) -> Scope:
     return Scope.objects.create(key=f"{kind}:{code}", kind=kind, firm=firm)
-
-
-def _clean_line(text: str, field: str, length: int) -> str:
-    line = " ".join(text.split())
-    if len(line) > length or not line.isprintable():
-        raise Invalid(f"This is one line of at most {length} characters.", field=field)
-    return line
 
 
 def _firm_facts(firm: Firm) -> dict[str, object]:

@@ -1,17 +1,13 @@
+from collections.abc import Iterable
+from typing import Any
+
 from django.urls import register_converter
 from django.urls.converters import IntConverter
 
+from clearing.affidavits import Step
+from clearing.models import Level
+from risk.core.controls import CONTROLS
 from risk.core.exposure import Metric
-
-
-class MetricConverter:
-    regex = "|".join(Metric)
-
-    def to_python(self, value: str) -> Metric:
-        return Metric(value)
-
-    def to_url(self, value: str) -> str:
-        return str(value)
 
 
 class IdConverter(IntConverter):
@@ -20,5 +16,24 @@ class IdConverter(IntConverter):
     regex = "[0-9]{1,18}"
 
 
-register_converter(MetricConverter, "metric")
+def _register_choice(name: str, choices: Iterable[str]) -> None:
+    by_text = {str(choice): choice for choice in choices}
+
+    class Converter:
+        regex = "|".join(by_text)
+
+        def to_python(self, value: str) -> Any:
+            return by_text[value]
+
+        def to_url(self, value: str) -> str:
+            return str(value)
+
+    register_converter(Converter, name)
+
+
 register_converter(IdConverter, "id")
+_register_choice("metric", Metric)
+_register_choice("control", CONTROLS)
+_register_choice("sworn", (Level.MULTIPLE_ACCESS, Level.AFFILIATE))
+_register_choice("step", (step for step in Step if step is not Step.EDIT))
+_register_choice("decision", (Step.APPROVE, Step.REJECT, Step.WITHDRAW, Step.REVOKE))

@@ -5,13 +5,22 @@ from collections.abc import Callable
 
 from django.core.handlers.wsgi import LimitedStream
 from django.http import HttpRequest, HttpResponse
-from django.urls import reverse
+from django.urls import Resolver404, resolve
 
 from clearing.errors import Invalid, NotFound, Refusal, TooLarge
 from portal.failures import refusal_response
 from risk.pipeline import intake
+from risk.services.affidavits import MAX_DOCUMENT_BYTES
 
 MAX_BODY_BYTES = 1024 * 1024
+
+# A form's file gets some room beyond its own limit, so that a slight excess is explained in the form.
+_LARGER_BODIES = {
+    "api:events": intake.MAX_BODY_BYTES,
+    "api:affidavit_document": MAX_DOCUMENT_BYTES,
+    "new_affidavit": 2 * MAX_DOCUMENT_BYTES,
+    "edit_affidavit": 2 * MAX_DOCUMENT_BYTES,
+}
 
 View = Callable[[HttpRequest], HttpResponse]
 
@@ -33,12 +42,19 @@ def screen_request(get_response: View) -> View:
 
 
 def _bound_body(request: HttpRequest) -> None:
-    limit = intake.MAX_BODY_BYTES if request.path == reverse("api:events") else MAX_BODY_BYTES
+    limit = _body_limit(request)
     if "chunked" in request.headers.get("Transfer-Encoding", "").lower():
         _unchunk(request, limit)
     length = str(request.META.get("CONTENT_LENGTH") or 0)
     if not length.isdecimal() or int(length) > limit:
         raise TooLarge(f"A request's body has at most {limit:,} bytes here. None of this one was taken.")
+
+
+def _body_limit(request: HttpRequest) -> int:
+    try:
+        return _LARGER_BODIES.get(resolve(request.path_info).view_name, MAX_BODY_BYTES)
+    except Resolver404:
+        return MAX_BODY_BYTES
 
 
 def _unchunk(request: HttpRequest, limit: int) -> None:

@@ -24,7 +24,16 @@ if _public.scheme not in ("http", "https") or not _public.hostname or _public.pa
     raise ImproperlyConfigured("PORTAL_URL is the address that users type, such as https://risk.example.com.")
 ALLOWED_HOSTS = [_public.hostname, "localhost", "127.0.0.1", *env.list("ALLOWED_HOSTS", default=[])]
 CSRF_TRUSTED_ORIGINS = [PORTAL_URL]
-SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _public.scheme == "https"
+TRUSTED_PROXIES = env.int("TRUSTED_PROXIES", 0)
+
+if _public.scheme == "https":
+    if len(SECRET_KEY) < 50 or len(set(SECRET_KEY)) < 5:
+        raise ImproperlyConfigured("SECRET_KEY must be at least 50 random characters.")
+    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SECURE_REDIRECT_EXEMPT = [r"^(healthz|readyz|metrics)$"]
+    SECURE_HSTS_SECONDS = 365 * 24 * 3600
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
 DEMO = env.bool("RISKPORTAL_DEMO", False)
 
@@ -42,6 +51,9 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "allauth",
     "allauth.account",
+    "allauth.mfa",
+    "allauth.socialaccount",
+    "allauth.socialaccount.providers.openid_connect",
     "drf_spectacular",
     "drf_spectacular_sidecar",
     "pgtrigger",
@@ -59,6 +71,7 @@ MIDDLEWARE = [
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
+    "portal.accounts.idle.sign_out_when_idle",
     "allauth.account.middleware.AccountMiddleware",
 ]
 
@@ -130,12 +143,34 @@ AUTH_PASSWORD_VALIDATORS = [
 CSRF_FAILURE_VIEW = "portal.failures.csrf_failure"
 LOGIN_URL = ACCOUNT_LOGOUT_REDIRECT_URL = "account_login"
 LOGIN_REDIRECT_URL = "dashboard"
-ACCOUNT_ADAPTER = "portal.accounts.AccountAdapter"
+IDLE_MINUTES = env.int("IDLE_MINUTES", 30)
+SESSION_COOKIE_AGE = 16 * 3600
+PASSWORD_RESET_TIMEOUT = 3600
+ACCOUNT_ADAPTER = "portal.accounts.adapters.AccountAdapter"
+ACCOUNT_EMAIL_UNKNOWN_ACCOUNTS = False
 ACCOUNT_EMAIL_VERIFICATION = "none"
 ACCOUNT_LOGIN_METHODS = {"email"}
 ACCOUNT_SESSION_REMEMBER = False
 ACCOUNT_SIGNUP_FIELDS = ["email*", "password1*"]
 ACCOUNT_USER_MODEL_USERNAME_FIELD = None
+MFA_ADAPTER = "portal.accounts.adapters.TwoFactorAdapter"
+MFA_ALLOW_UNVERIFIED_EMAIL = True
+MFA_RECOVERY_CODES_SHOW_ONCE = True
+MFA_TOTP_ISSUER = "riskportal"
+MFA_TOTP_TOLERANCE = 1
+
+SSO_NAME: str = env.str("OIDC_NAME", "single sign-on") if env.str("OIDC_ISSUER", "") else ""
+SOCIALACCOUNT_ADAPTER = "portal.accounts.adapters.SingleSignOnAdapter"
+# A link, since the security policy lets no form lead to another site.
+SOCIALACCOUNT_LOGIN_ON_GET = True
+if SSO_NAME:
+    _client = {"client_id": env.str("OIDC_CLIENT_ID"), "secret": env.str("OIDC_CLIENT_SECRET")}
+    _provider = {"server_url": env.str("OIDC_ISSUER"), "oauth_pkce_enabled": True}
+    SOCIALACCOUNT_PROVIDERS = {
+        "openid_connect": {
+            "APPS": [{"provider_id": "sso", "name": SSO_NAME, "settings": _provider, **_client}]
+        }
+    }
 
 MAIL_FOLDER: str = env.str("MAIL_FOLDER", "")
 if env.str("EMAIL_URL", ""):
@@ -183,6 +218,7 @@ SPECTACULAR_SETTINGS = {
     "`mpid:NRTA` or `session:NORTH1`. What the caller may not see is 404, and what it may see but not "
     "change is 403.",
     "COMPONENT_SPLIT_REQUEST": True,
+    "POSTPROCESSING_HOOKS": [],
     "SCHEMA_PATH_PREFIX": "/api/v1/",
     "SERVE_AUTHENTICATION": [],
     "SERVE_INCLUDE_SCHEMA": False,

@@ -1,4 +1,7 @@
 import os
+import re
+from collections.abc import Iterable
+from wsgiref.types import StartResponse, WSGIEnvironment
 
 from django.core.wsgi import get_wsgi_application
 
@@ -6,5 +9,13 @@ from portal import collector
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
 
-application = get_wsgi_application()
+_django = get_wsgi_application()
 collector.relax()
+
+
+def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+    """Requests are UTF-8. Django would use any codec that one names, before a middleware can object."""
+    if ";" in (content_type := environ.get("CONTENT_TYPE", "")):
+        boundary = re.findall(r";\s*boundary=[^;]*", content_type, re.IGNORECASE)
+        environ["CONTENT_TYPE"] = content_type.partition(";")[0] + "".join(boundary[:1])
+    return _django(environ, start_response)

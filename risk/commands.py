@@ -10,6 +10,9 @@ from clearing.errors import Invalid
 from risk.models import Command, CommandFeed
 
 PAGE_SIZE = 1000
+EXCHANGE = "exchange"
+"""The scope of a command that is not about one firm."""
+
 _CHANNEL = "risk_commands"
 
 

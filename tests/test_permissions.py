@@ -1,18 +1,23 @@
 """Every route and method, against every kind of caller."""
 
 import pytest
+from django.contrib.auth.hashers import make_password
 from django.db import transaction
 from django.test import Client
 from django.urls import URLResolver, get_resolver, resolve
 
 from clearing import tokens
-from clearing.models import Firm, Party
+from clearing.models import Firm, Party, User
 from risk.models import Incident, Mail
+from tests.support.accounts import PASSWORD
+from tests.support.affidavits import PDF, affiliated, file, sponsored
 from tests.support.flow import fill
 from tests.support.venue import OPERATOR, Api, signed_in
 
 LIMIT = {"value": "500"}
 RECIPIENTS = {"recipients": ["a@north.example"]}
+SHARES = {"shares": 5}
+GROUP = {"name": "Second", "sessions": ["NORTH2"]}
 METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 
 # The member is NORTH. ALDER clears NRTA, and is allocated NORTH1. BIRCH is its rival. WEST is a stranger.
@@ -43,6 +48,24 @@ API = [
     ("GET", "alert-subscriptions/{subscription}/", None,       "200 200 404 404 404 404 403 401"),
     ("PUT", "alert-subscriptions/{subscription}/", RECIPIENTS, "200 403 404 404 404 404 403 401"),
     ("DELETE", "alert-subscriptions/{subscription}/", None,    "204 403 404 404 404 404 403 401"),
+    ("GET", "controls/", None,                                 "200 200 200 200 200 200 403 401"),
+    ("GET", "controls/mpid:NRTA/max_shares/", None,            "200 200 200 404 404 200 403 401"),
+    ("PUT", "controls/session:NORTH1/max_shares/", SHARES,     "200 403 403 404 404 403 403 401"),
+    ("DELETE", "controls/mpid:NRTA/max_shares/", None,         "204 403 403 404 404 403 403 401"),
+    ("GET", "affidavits/", None,                               "200 200 200 200 200 200 403 401"),
+    ("POST", "affidavits/", affiliated("EAST"),                "201 403 201 201 201 403 403 401"),
+    ("GET", "affidavits/{draft}/", None,                       "200 200 404 404 404 404 403 401"),
+    ("PUT", "affidavits/{draft}/", affiliated("EAST"),         "200 403 404 404 404 404 403 401"),
+    ("GET", "affidavits/{draft}/document/", None,              "200 200 404 404 404 404 403 401"),
+    ("PUT", "affidavits/{draft}/document/", PDF,               "200 403 404 404 404 404 403 401"),
+    ("DELETE", "affidavits/{draft}/document/", None,           "204 403 404 404 404 404 403 401"),
+    ("GET", "affidavits/{filed}/", None,                       "200 200 404 404 404 200 403 401"),
+    ("POST", "affidavits/{filed}/approve/", None,              "403 403 404 404 404 200 403 401"),
+    ("POST", "affidavits/{filed}/withdraw/", None,             "200 403 404 404 404 403 403 401"),
+    ("GET", "stp-identifiers/", None,                          "200 200 200 200 200 200 403 401"),
+    ("POST", "trading-groups/", GROUP,                         "201 403 400 400 400 403 403 401"),
+    ("PUT", "trading-groups/{group}/", GROUP,                  "200 403 404 404 404 404 403 401"),
+    ("DELETE", "trading-groups/{group}/", None,                "204 403 404 404 404 404 403 401"),
     ("POST", "events/", b"",                                   "403 403 403 403 403 403 202 401"),
     ("GET", "engine/status/", None,                            "403 403 403 403 403 200 200 401"),
     ("GET", "engine/commands/", None,                          "403 403 403 403 403 403 200 401"),
@@ -59,6 +82,49 @@ PAGES = [
     ("GET", "/accounts/logout/",                                      "200 200 200 200 200 200 200 in"),
     ("POST", "/accounts/logout/",                                     "in  in  in  in  in  in  in  in"),
     ("GET", "/accounts/inactive/",                                    "200 200 200 200 200 200 200 200"),
+    ("GET POST", "/accounts/invitations/unknown/",                    "404 404 404 404 404 404 404 404"),
+    ("GET POST", "/accounts/reauthenticate/",                         "200 200 200 200 200 200 200 in"),
+    ("GET POST", "/accounts/password/change/",                        "200 200 200 200 200 200 200 in"),
+    ("GET POST", "/accounts/password/set/",                           "302 302 302 302 302 302 302 in"),
+    ("GET POST", "/accounts/password/reset/",                         "200 200 200 200 200 200 200 200"),
+    ("GET", "/accounts/password/reset/done/",                         "200 200 200 200 200 200 200 200"),
+    ("GET", "/accounts/password/reset/key/done/",                     "in  in  in  in  in  in  in  in"),
+    ("GET POST", "/accounts/password/reset/key/1-wrong/",             "200 200 200 200 200 200 200 200"),
+    ("GET", "/accounts/2fa/",                                         "302 302 302 302 302 302 302 302"),
+    ("GET POST", "/accounts/2fa/authenticate/",                       "302 302 302 302 302 302 302 in"),
+    ("GET", "/accounts/2fa/reauthenticate/",                          "302 302 302 302 302 302 302 in"),
+    ("GET POST", "/accounts/2fa/on/",                                 "302 302 302 302 302 302 302 in"),
+    ("GET POST", "/accounts/2fa/off/",                                "404 404 404 404 404 404 404 in"),
+    ("GET", "/accounts/2fa/codes/",                                   "404 404 404 404 404 404 404 in"),
+    ("GET POST", "/accounts/2fa/codes/new/",                          "302 302 302 302 302 302 302 in"),
+    ("GET", "/accounts/oidc/sso/login/",                              "404 404 404 404 404 404 404 404"),
+    ("GET", "/accounts/oidc/sso/login/callback/",                     "404 404 404 404 404 404 404 404"),
+    ("GET", "/accounts/oidc/cancelled/",                              "in  in  in  in  in  in  in  in"),
+    ("GET", "/account/",                                              "200 200 200 200 200 200 200 in"),
+    ("GET POST", "/people/",                                          "403 403 200 403 403 403 200 in"),
+    ("GET POST", "/people/invite/?firm=NORTH",                        "403 403 200 403 403 403 200 in"),
+    ("GET POST", "/people/{viewer}/?firm=NORTH",                      "403 403 200 403 403 403 200 in"),
+    ("GET POST", "/people/{outsider}/?firm=WEST",                     "403 403 404 403 403 403 200 in"),
+    ("GET POST", "/tokens/",                                          "200 200 200 200 200 200 200 in"),
+    ("GET POST", "/tokens/new/",                                      "200 200 200 200 200 200 200 in"),
+    ("GET POST", "/scopes/session:NORTH1/controls/max_shares/",       "403 200 200 403 404 404 403 in"),
+    ("GET", "/self-trade/",                                           "200 200 200 200 200 200 200 in"),
+    ("GET POST", "/self-trade/groups/new/",                           "403 200 200 200 200 200 403 in"),
+    ("GET POST", "/self-trade/groups/{group}/",                       "403 200 200 404 404 404 404 in"),
+    ("GET", "/affidavits/",                                           "200 200 200 200 200 200 200 in"),
+    ("GET POST", "/affidavits/new/affiliate/",                        "403 200 200 200 200 200 403 in"),
+    ("GET", "/affidavits/{filed}/",                                   "200 200 200 404 404 404 200 in"),
+    ("POST", "/affidavits/{draft}/",                                  "403 200 200 404 404 404 404 in"),
+    ("GET POST", "/affidavits/{draft}/edit/",                         "403 200 200 404 404 404 404 in"),
+    ("GET", "/affidavits/{draft}/document/",                          "200 200 200 404 404 404 404 in"),
+    ("GET POST", "/affidavits/{filed}/reject/",                       "403 403 403 404 404 404 200 in"),
+    ("GET POST", "/exchange/members/new/",                            "403 403 403 403 403 403 200 in"),
+    ("GET POST", "/exchange/members/firm:NORTH/",                     "403 403 403 403 403 403 200 in"),
+    ("GET POST", "/exchange/members/firm:NORTH/mpid/",                "403 403 403 403 403 403 200 in"),
+    ("GET POST", "/exchange/members/firm:NORTH/session/",             "403 403 403 403 403 403 200 in"),
+    ("GET POST", "/exchange/members/firm:ALDER/deactivate/",          "403 403 403 403 403 403 200 in"),
+    ("GET", "/exchange/members/mpid:NRTA/reactivate/",                "403 403 403 403 403 403 200 in"),
+    ("POST", "/exchange/members/mpid:NRTA/reactivate/",               "403 403 403 403 403 403 302 in"),
     ("POST", "/switch/",                                              "404 404 404 404 404 404 404 in"),
     ("GET", "/",                                                      "200 200 200 200 200 200 200 in"),
     ("GET", "/correspondents/",                                       "200 200 200 200 200 200 403 in"),
@@ -98,7 +164,16 @@ def ids(north, engine):
     north.ok("PUT", "allocations/session:NORTH1/")
     engine.send(fill(101))
     engine.post(b"{")
+    north.ok("PUT", "controls/mpid:NRTA/max_shares/", SHARES)
+    draft = file(north, affiliated("EAST", draft=True))
+    north.ok("PUT", f"affidavits/{draft}/document/", PDF)
+    User.objects.update(password=make_password(PASSWORD))
     return {
+        "draft": draft,
+        "filed": file(north, sponsored("EAST", ["EAST1"])),
+        "group": north.ok("POST", "trading-groups/", {"name": "First", "sessions": ["NORTH1"]})["id"],
+        "viewer": User.objects.get(email="viewer@north.example").pk,
+        "outsider": User.objects.get(email="risk@west.example").pk,
         "subscription": north.subscribe("mpid:NRTA", "desk@north.example")["id"],
         "mail": Mail.objects.filter(firm__code="NORTH").first().uid,
         "incident": Incident.objects.get().pk,

@@ -1,3 +1,4 @@
+import django.contrib.postgres.fields
 import django.db.models.deletion
 import django.db.models.functions.text
 import django.utils.timezone
@@ -14,6 +15,60 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="Affidavit",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[("multiple_access", "Multiple Access"), ("affiliate", "Affiliate")],
+                        max_length=16,
+                    ),
+                ),
+                (
+                    "sponsored_sessions",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.CharField(max_length=32), default=list, size=None
+                    ),
+                ),
+                (
+                    "state",
+                    models.CharField(
+                        choices=[
+                            ("draft", "Draft"),
+                            ("awaiting_countersignature", "Awaiting countersignature"),
+                            ("submitted", "Submitted"),
+                            ("approved", "Approved"),
+                            ("rejected", "Rejected"),
+                            ("withdrawn", "Withdrawn"),
+                            ("revoked", "Revoked"),
+                        ],
+                        default="draft",
+                        max_length=32,
+                    ),
+                ),
+                ("text", models.TextField(blank=True, help_text="What was sworn. Empty until it is signed.")),
+                ("document_sha256", models.CharField(blank=True, max_length=64)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Exchange",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("requires_two_factor", models.BooleanField(default=False)),
+            ],
+        ),
+        migrations.CreateModel(
             name="Firm",
             fields=[
                 (
@@ -25,6 +80,8 @@ class Migration(migrations.Migration):
                 ("code", models.CharField(max_length=32, unique=True)),
                 ("name", models.CharField(max_length=200)),
                 ("market_maker", models.BooleanField(default=False)),
+                ("active", models.BooleanField(default=True)),
+                ("requires_two_factor", models.BooleanField(default=False)),
             ],
         ),
         migrations.CreateModel(
@@ -52,6 +109,208 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="Document",
+            fields=[
+                (
+                    "affidavit",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        primary_key=True,
+                        related_name="+",
+                        serialize=False,
+                        to="clearing.affidavit",
+                    ),
+                ),
+                ("content", models.BinaryField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="AffidavitStep",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("action", models.CharField(max_length=16)),
+                ("at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("actor", models.CharField(max_length=300)),
+                ("person", models.EmailField(blank=True, max_length=254)),
+                ("signer_name", models.CharField(blank=True, max_length=200)),
+                ("signer_title", models.CharField(blank=True, max_length=200)),
+                ("reason", models.TextField(blank=True)),
+                (
+                    "affidavit",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="steps",
+                        to="clearing.affidavit",
+                    ),
+                ),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["pk"],
+            },
+        ),
+        migrations.AddField(
+            model_name="affidavit",
+            name="firm",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.firm"
+            ),
+        ),
+        migrations.AddField(
+            model_name="affidavit",
+            name="other_firm",
+            field=models.ForeignKey(
+                help_text="Sponsor or affiliate.",
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="+",
+                to="clearing.firm",
+            ),
+        ),
+        migrations.CreateModel(
+            name="Identifier",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "level",
+                    models.CharField(
+                        choices=[
+                            ("mpid", "MPID"),
+                            ("member", "Member"),
+                            ("group", "Trading group"),
+                            ("affiliate", "Affiliate"),
+                            ("multiple_access", "Multiple Access"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("name", models.CharField(blank=True, help_text="A trading group's.", max_length=100)),
+                ("firms", models.ManyToManyField(related_name="identifiers", to="clearing.firm")),
+            ],
+        ),
+        migrations.CreateModel(
+            name="IdentifiedSession",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "level",
+                    models.CharField(
+                        choices=[
+                            ("mpid", "MPID"),
+                            ("member", "Member"),
+                            ("group", "Trading group"),
+                            ("affiliate", "Affiliate"),
+                            ("multiple_access", "Multiple Access"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                (
+                    "identifier",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="clearing.identifier",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Invitation",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("email", models.EmailField(max_length=254)),
+                (
+                    "role",
+                    models.CharField(
+                        choices=[
+                            ("viewer", "Viewer"),
+                            ("risk_manager", "Risk manager"),
+                            ("administrator", "Administrator"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("digest", models.CharField(max_length=64, unique=True)),
+                ("invited_by", models.CharField(max_length=300)),
+                ("expires_at", models.DateTimeField()),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="invitations",
+                        to="clearing.firm",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Membership",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "role",
+                    models.CharField(
+                        choices=[
+                            ("viewer", "Viewer"),
+                            ("risk_manager", "Risk manager"),
+                            ("administrator", "Administrator"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="memberships",
+                        to="clearing.firm",
+                    ),
+                ),
+                (
+                    "user",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="memberships",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="Mpid",
             fields=[
                 (
@@ -61,8 +320,15 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("code", models.CharField(max_length=32, unique=True)),
+                (
+                    "cleared_since",
+                    models.DateTimeField(
+                        help_text="When a former Clearing Member left, if one did.", null=True
+                    ),
+                ),
                 ("guarantee_reference", models.CharField(blank=True, max_length=100)),
                 ("guarantee_date", models.DateField(null=True)),
+                ("active", models.BooleanField(default=True)),
                 (
                     "clearing_firm",
                     models.ForeignKey(
@@ -251,6 +517,7 @@ class Migration(migrations.Migration):
                         choices=[("fix", "FIX"), ("binary", "Binary")], default="fix", max_length=8
                     ),
                 ),
+                ("active", models.BooleanField(default=True)),
                 (
                     "firm",
                     models.ForeignKey(
@@ -268,6 +535,20 @@ class Migration(migrations.Migration):
                     ),
                 ),
             ],
+        ),
+        migrations.AddField(
+            model_name="identifier",
+            name="sessions",
+            field=models.ManyToManyField(
+                related_name="identifiers", through="clearing.IdentifiedSession", to="clearing.session"
+            ),
+        ),
+        migrations.AddField(
+            model_name="identifiedsession",
+            name="session",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.session"
+            ),
         ),
         migrations.CreateModel(
             name="ApiToken",
@@ -289,10 +570,30 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("read_only", models.BooleanField(default=False)),
+                (
+                    "networks",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.CharField(max_length=50),
+                        default=list,
+                        help_text="Empty: from anywhere.",
+                        size=None,
+                    ),
+                ),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
                 ("expires_at", models.DateTimeField(null=True)),
                 ("revoked_at", models.DateTimeField(null=True)),
                 ("last_used_at", models.DateTimeField(null=True)),
+                ("last_used_from", models.CharField(blank=True, max_length=50)),
+                (
+                    "owner",
+                    models.ForeignKey(
+                        help_text="It has no right that they lack.",
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="tokens",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
                 (
                     "firm",
                     models.ForeignKey(
@@ -316,46 +617,79 @@ class Migration(migrations.Migration):
                 ],
             },
         ),
-        migrations.CreateModel(
-            name="Membership",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="affidavitstep",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;",
+                    hash="a73f539b804ef82d9464bdc542e061eb2ca37222",
+                    operation="UPDATE OR DELETE",
+                    pgid="pgtrigger_append_only_b9888",
+                    table="clearing_affidavitstep",
+                    when="BEFORE",
                 ),
-                (
-                    "role",
-                    models.CharField(
-                        choices=[
-                            ("viewer", "Viewer"),
-                            ("risk_manager", "Risk manager"),
-                            ("administrator", "Administrator"),
-                        ],
-                        max_length=16,
-                    ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="affidavitstep",
+            trigger=pgtrigger.compiler.Trigger(
+                name="never_emptied",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'This table is append-only';",
+                    hash="e6d5a2bc0697d2277b4541d2715c34e44739cfac",
+                    level="STATEMENT",
+                    operation="TRUNCATE",
+                    pgid="pgtrigger_never_emptied_133db",
+                    table="clearing_affidavitstep",
+                    when="BEFORE",
                 ),
-                (
-                    "firm",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="memberships",
-                        to="clearing.firm",
-                    ),
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="affidavit",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("other_firm", models.F("firm")), _negated=True), name="between_two_firms"
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="affidavit",
+            trigger=pgtrigger.compiler.Trigger(
+                name="signed_stays",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    condition="WHEN (OLD.text <> '' AND to_jsonb(OLD) - 'state' <> to_jsonb(NEW) - 'state')",
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update rows from % table', TG_TABLE_NAME;",
+                    hash="a329a0b70dd7433e6002a2ebf2148fd2e82b0be3",
+                    operation="UPDATE",
+                    pgid="pgtrigger_signed_stays_f63c4",
+                    table="clearing_affidavit",
+                    when="BEFORE",
                 ),
-                (
-                    "user",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="memberships",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="affidavit",
+            trigger=pgtrigger.compiler.Trigger(
+                name="never_deleted",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot delete rows from % table', TG_TABLE_NAME;",
+                    hash="3cd77886aea8fcada191533ffd8c78fafd656b27",
+                    operation="DELETE",
+                    pgid="pgtrigger_never_deleted_48cfd",
+                    table="clearing_affidavit",
+                    when="BEFORE",
                 ),
-            ],
-            options={
-                "constraints": [models.UniqueConstraint(fields=("user", "firm"), name="one_role_per_firm")],
-            },
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="invitation",
+            constraint=models.UniqueConstraint(
+                fields=("email", "firm"), name="one_invitation", nulls_distinct=False
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="membership",
+            constraint=models.UniqueConstraint(fields=("user", "firm"), name="one_role_per_firm"),
         ),
         migrations.AddConstraint(
             model_name="mpid",
@@ -387,8 +721,8 @@ class Migration(migrations.Migration):
             trigger=pgtrigger.compiler.Trigger(
                 name="never_emptied",
                 sql=pgtrigger.compiler.UpsertTriggerSql(
-                    func="RAISE EXCEPTION 'The audit log is append-only';",
-                    hash="6484a4846fde5a510a2d61498fcea37414415d0e",
+                    func="RAISE EXCEPTION 'This table is append-only';",
+                    hash="08de7e839b60e85ca68ae57da65ade1d133a2f5d",
                     level="STATEMENT",
                     operation="TRUNCATE",
                     pgid="pgtrigger_never_emptied_4b15b",
@@ -396,5 +730,9 @@ class Migration(migrations.Migration):
                     when="BEFORE",
                 ),
             ),
+        ),
+        migrations.AddConstraint(
+            model_name="identifiedsession",
+            constraint=models.UniqueConstraint(fields=("session", "level"), name="one_identifier_per_level"),
         ),
     ]

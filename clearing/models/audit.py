@@ -1,8 +1,8 @@
-import pgtrigger
 from django.db import models
 from django.utils import timezone
 
 from clearing.models.firms import Firm, Scope
+from clearing.models.triggers import append_only
 
 
 class Audience(models.TextChoices):
@@ -28,13 +28,4 @@ class AuditEntry(models.Model):
     reason = models.TextField(blank=True)
 
     class Meta:
-        triggers = [
-            pgtrigger.Protect(name="append_only", operation=pgtrigger.Update | pgtrigger.Delete),
-            pgtrigger.Trigger(
-                name="never_emptied",
-                when=pgtrigger.Before,
-                operation=pgtrigger.Truncate,
-                level=pgtrigger.Statement,
-                func="RAISE EXCEPTION 'The audit log is append-only';",
-            ),
-        ]
+        triggers = append_only()

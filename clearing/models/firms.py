@@ -5,12 +5,24 @@ from django.utils import timezone
 CODE_LENGTH = 32
 
 
+class Exchange(models.Model):
+    """What operators decide for everyone. There is one row, or none yet."""
+
+    requires_two_factor = models.BooleanField(default=False)
+
+    @classmethod
+    def current(cls) -> "Exchange":
+        return cls.objects.first() or cls(pk=1)
+
+
 class Firm(models.Model):
     """An Equity Member. A Clearing Member is a firm that some MPID names as its clearing firm."""
 
     code = models.CharField(max_length=CODE_LENGTH, unique=True)
     name = models.CharField(max_length=200)
     market_maker = models.BooleanField(default=False)
+    active = models.BooleanField(default=True)
+    requires_two_factor = models.BooleanField(default=False)
 
     def __str__(self) -> str:
         return self.name
@@ -49,8 +61,12 @@ class Mpid(models.Model):
     firm = models.ForeignKey(Firm, models.PROTECT, related_name="mpids")
     scope = models.OneToOneField(Scope, models.PROTECT, related_name="+")
     clearing_firm = models.ForeignKey(Firm, models.PROTECT, null=True, related_name="cleared_mpids")
+    cleared_since = models.DateTimeField(
+        null=True, help_text="When a former Clearing Member left, if one did."
+    )
     guarantee_reference = models.CharField(max_length=100, blank=True)
     guarantee_date = models.DateField(null=True)
+    active = models.BooleanField(default=True)
 
     class Meta:
         constraints = [
@@ -71,6 +87,7 @@ class Session(models.Model):
     firm = models.ForeignKey(Firm, models.PROTECT, related_name="sessions")
     scope = models.OneToOneField(Scope, models.PROTECT, related_name="session")
     interface = models.CharField(max_length=8, choices=Interface, default=Interface.FIX)
+    active = models.BooleanField(default=True)
 
     def __str__(self) -> str:
         return self.code

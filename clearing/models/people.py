@@ -1,6 +1,7 @@
 from typing import Any, ClassVar
 
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import Q
 from django.db.models.functions import Lower
@@ -51,6 +52,22 @@ class Membership(models.Model):
         constraints = [models.UniqueConstraint(fields=["user", "firm"], name="one_role_per_firm")]
 
 
+class Invitation(models.Model):
+    """An offer of a role at a firm or, with no firm, of being an operator. It goes when it is taken up."""
+
+    email = models.EmailField()
+    firm = models.ForeignKey(Firm, models.PROTECT, null=True, related_name="invitations")
+    role = models.CharField(max_length=16, choices=Role)
+    digest = models.CharField(max_length=64, unique=True)
+    invited_by = models.CharField(max_length=300)
+    expires_at = models.DateTimeField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["email", "firm"], nulls_distinct=False, name="one_invitation")
+        ]
+
+
 class Party(models.TextChoices):
     """Whom a caller speaks for."""
 
@@ -67,11 +84,16 @@ class ApiToken(models.Model):
     name = models.CharField(max_length=100, blank=True)
     party = models.CharField(max_length=8, choices=Party)
     firm = models.ForeignKey(Firm, models.PROTECT, null=True, related_name="tokens")
+    owner = models.ForeignKey(
+        User, models.PROTECT, null=True, related_name="tokens", help_text="It has no right that they lack."
+    )
     read_only = models.BooleanField(default=False)
+    networks = ArrayField(models.CharField(max_length=50), default=list, help_text="Empty: from anywhere.")
     created_at = models.DateTimeField(default=timezone.now)
     expires_at = models.DateTimeField(null=True)
     revoked_at = models.DateTimeField(null=True)
     last_used_at = models.DateTimeField(null=True)
+    last_used_from = models.CharField(max_length=50, blank=True)
 
     class Meta:
         constraints = [

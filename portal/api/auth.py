@@ -9,6 +9,7 @@ from clearing import tokens
 from clearing.actors import Actor
 from clearing.errors import Forbidden
 from clearing.models import Party
+from portal.addresses import client_address
 
 if TYPE_CHECKING:
     from rest_framework.views import APIView
@@ -21,7 +22,7 @@ class BearerToken(BaseAuthentication):
         scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             return None
-        if (actor := tokens.authenticate(secret.strip())) is None:
+        if (actor := tokens.authenticate(secret.strip(), client_address(request))) is None:
             raise AuthenticationFailed("The token is unknown, expired or revoked.")
         return actor, None
 

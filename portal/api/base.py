@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any, ClassVar, TypeVar, cast
 
 from django.db.models import Model, QuerySet
+from django.http import UnreadablePostError
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.response import Response
@@ -13,6 +14,7 @@ from rest_framework.views import APIView
 
 from clearing.access import normal_key
 from clearing.actors import Actor
+from clearing.errors import Invalid
 from clearing.models import Party
 from portal.api.fields import ReasonSerializer
 from portal.api.schema import page_of
@@ -58,6 +60,15 @@ class ApiView(APIView):
 
     def body(self, shape: Shape) -> dict[str, Any]:
         return _validated(shape, self.request.data)
+
+    def raw_body(self) -> bytes:
+        try:
+            body = self.request.body
+        except UnreadablePostError:
+            body = None
+        if body is None or len(body) < int(self.request.META.get("CONTENT_LENGTH") or 0):
+            raise Invalid("The request's body was cut short. None of it was taken.")
+        return body
 
     def query(self, shape: Shape) -> dict[str, Any]:
         return _validated(shape, self.request.query_params.dict())

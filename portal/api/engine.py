@@ -3,7 +3,6 @@
 from decimal import Decimal
 from typing import Any
 
-from django.http import UnreadablePostError
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiExample, extend_schema
 from rest_framework import serializers
@@ -12,7 +11,6 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.utils.urls import replace_query_param
 
-from clearing.errors import Invalid
 from clearing.models import Party
 from portal.api.base import ApiView, lists
 from portal.api.readings import ValuesSerializer
@@ -63,7 +61,9 @@ class CommandSerializer(serializers.Serializer[Any]):
     """Each type has further fields. An engine passes over the types that it does not know."""
 
     seq = serializers.IntegerField()
-    type = serializers.CharField(help_text="`block`, `cancel_open`, `unblock`, `limit` or `member`.")
+    type = serializers.CharField(
+        help_text="`block`, `cancel_open`, `unblock`, or the kind of setting that changed."
+    )
     scope = serializers.CharField()
     at = serializers.DateTimeField()
 
@@ -76,6 +76,8 @@ class SnapshotSerializer(serializers.Serializer[Any]):
     day = serializers.DateField()
     members = serializers.ListField(child=serializers.DictField())
     limits = serializers.ListField(child=serializers.DictField())
+    controls = serializers.ListField(child=serializers.DictField())
+    identifiers = serializers.ListField(child=serializers.DictField())
     blocks = serializers.ListField(child=serializers.DictField())
     exposures = ValuesSerializer(many=True)
     open_orders = serializers.ListField(child=serializers.DictField())
@@ -107,13 +109,7 @@ class Events(EngineView):
     def post(self, request: Request) -> Response:
         if (encoding := request.headers.get("Content-Encoding", "identity")) != "identity":
             raise UnsupportedMediaType(encoding, "Send the lines uncompressed.")
-        try:
-            body = request.body
-        except UnreadablePostError:
-            body = None
-        if body is None or len(body) < int(request.META.get("CONTENT_LENGTH") or 0):
-            raise Invalid("The request's body was cut short. None of it was taken.")
-        return Response(ReceiptSerializer(intake.take(body)).data, status=202)
+        return Response(ReceiptSerializer(intake.take(self.raw_body())).data, status=202)
 
 
 @extend_schema(tags=["engine"])

@@ -2,12 +2,14 @@ from django.urls import path
 from drf_spectacular.renderers import OpenApiJsonRenderer2
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 
-from portal.api import allocations, engine, limits, readings, subscriptions
+from portal.api import affidavits, allocations, controls, engine, identifiers, limits, readings, subscriptions
 
 app_name = "api"
 
 _schema = SpectacularAPIView.as_view(renderer_classes=[OpenApiJsonRenderer2])
-_reference = SpectacularSwaggerSplitView.as_view(url_name="api:schema", template_name="api_reference.html")
+_reference = SpectacularSwaggerSplitView.as_view(
+    url_name="api:schema", template_name="api_reference.html", http_method_names=["get", "head"]
+)
 
 urlpatterns = [
     path("schema/", _schema, name="schema"),
@@ -22,6 +24,15 @@ urlpatterns = [
     path("alerts/", readings.Alerts.as_view(), name="alerts"),
     path("alert-subscriptions/", subscriptions.Subscriptions.as_view(), name="subscriptions"),
     path("alert-subscriptions/<id:pk>/", subscriptions.OneSubscription.as_view(), name="subscription"),
+    path("controls/", controls.Controls.as_view(), name="controls"),
+    path("controls/<str:scope>/<control:name>/", controls.OneControl.as_view(), name="control"),
+    path("affidavits/", affidavits.Affidavits.as_view(), name="affidavits"),
+    path("affidavits/<id:pk>/", affidavits.OneAffidavit.as_view(), name="affidavit"),
+    path("affidavits/<id:pk>/document/", affidavits.AffidavitDocument.as_view(), name="affidavit_document"),
+    path("affidavits/<id:pk>/<step:step>/", affidavits.AffidavitStep.as_view(), name="affidavit_step"),
+    path("stp-identifiers/", identifiers.Identifiers.as_view(), name="identifiers"),
+    path("trading-groups/", identifiers.Groups.as_view(), name="groups"),
+    path("trading-groups/<id:pk>/", identifiers.OneGroup.as_view(), name="group"),
     path("audit/", readings.Audit.as_view(), name="audit"),
     path("events/", engine.Events.as_view(), name="events"),
     path("engine/status/", engine.Status.as_view(), name="status"),

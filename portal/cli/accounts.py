@@ -72,9 +72,20 @@ def token(
     show_default=True,
 )
 @click.option("--operator", is_flag=True, help="One of the exchange's staff.")
+@click.option("--reset-two-factor", is_flag=True, help="Instead, for one who has lost both app and codes.")
 @data_option
-def user(email: str, firm: str | None, role: str, operator: bool, data: Path | None) -> None:
+def user(
+    email: str, firm: str | None, role: str, operator: bool, reset_two_factor: bool, data: Path | None
+) -> None:
     """Add a user, or change one's role or password. The password is asked for, or piped in."""
+    if reset_two_factor:
+        with database(data):
+            from clearing.actors import Actor
+            from portal.accounts.adapters import remove_second_factor
+
+            remove_second_factor(Actor.of_command_line(), email)
+        click.echo(f"{email} can sign in with their password alone, and set up two factors again.")
+        return
     if bool(firm) == operator:
         raise click.UsageError("Give either --firm or --operator.")
     if sys.stdin.isatty():

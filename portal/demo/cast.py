@@ -8,12 +8,16 @@ from django.db import transaction
 
 from clearing import tokens
 from clearing.actors import Actor
-from clearing.models import Firm, Interface, Party, Role, User
+from clearing.affidavits import Step
+from clearing.models import Firm, Interface, Level, Party, Role, User
 from clearing.people import add_user
 from risk.core.exposure import Metric
 from risk.core.limits import Action
 from risk.feeds.amounts import parse_typed
+from risk.services import affidavits
 from risk.services.allocations import allocate
+from risk.services.controls import set_control
+from risk.services.identifiers import save_group
 from risk.services.limits import set_limit
 from risk.services.membership import registering
 from risk.services.subscriptions import subscribe
@@ -66,6 +70,9 @@ _LIMITS = (
     ("WEST", "firm:WEST", Metric.GROSS_TRADE, "20M", Action.CANCEL_AND_BLOCK),
 )
 
+# The first waits for the exchange, and the second for East's countersignature.
+_AFFIDAVITS = (("NORTH", Level.MULTIPLE_ACCESS, "WEST", ("WEST2",)), ("WEST", Level.AFFILIATE, "EAST", ()))
+
 
 @transaction.atomic
 def create() -> str:
@@ -91,6 +98,12 @@ def create() -> str:
     )
     subscribe(staff["NORTH"], "mpid:NRTA", ["risk@north.example"])
     subscribe(staff["ALDER"], "mpid:NRTA", ["credit@alder.example"], [50, 80])
+    save_group(staff["NORTH"], None, "Program desk", ["NORTH1"])
+    set_control(staff["NORTH"], "mpid:NRTB", "stp", {"modifier": "cancel_oldest", "level": "member"})
+    officer = affidavits.Signature("The Chief Compliance Officer", "Compliance")
+    for firm, kind, other, sponsored in _AFFIDAVITS:
+        draft = affidavits.draft(staff[firm], kind, other, sponsored)
+        affidavits.take_step(staff[firm], draft.pk, Step.SUBMIT, officer)
     return tokens.issue(operator, Party.ENGINE, name="demo engine")
 
 

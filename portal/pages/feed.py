@@ -9,7 +9,7 @@ from clearing.errors import NotFound
 from portal.pages.forms import ReasonForm
 from portal.pages.paging import newest_first
 from portal.pages.shell import page
-from risk import clock, commands
+from risk import commands
 from risk.mail import delivery
 from risk.models import Command, IncidentKind
 from risk.selectors import feed, flow
@@ -25,7 +25,7 @@ def overview(request: HttpRequest, actor: Actor) -> HttpResponse:
         "unsent": delivery.unsent().count(),
         "held": feed.held(actor),
         "incidents": newest_first(request, feed.open_incidents(actor)),
-        "waiting": flow.waiting_amendments(actor, clock.today()),
+        "waiting": flow.waiting_amendments(actor),
         "commands": Command.objects.order_by("-seq")[:10],
     }
     return render(request, "exchange/feed.html", context)

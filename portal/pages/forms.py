@@ -1,14 +1,17 @@
 """What the forms share."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from django import forms
-from django.http import HttpRequest
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
 
 from clearing.audit import MAX_REASON_LENGTH
-from clearing.errors import Conflict, Invalid, Stale
+from clearing.errors import Conflict, Invalid, Stale, TooLarge
 from risk.core.money import AmountError
 from risk.feeds.amounts import parse_typed
 
@@ -27,6 +30,19 @@ class AmountField(forms.CharField):
             raise forms.ValidationError(f"{error}.") from None
 
 
+class WordsField(forms.CharField):
+    """A list, typed or pasted with spaces, commas, semicolons or line breaks between."""
+
+    def __init__(self, *, rows: int = 0, **options: Any) -> None:
+        super().__init__(widget=forms.Textarea({"rows": rows}) if rows else None, **options)
+
+    def clean(self, value: Any) -> list[str]:
+        return re.findall(r"[^\s,;]+", super().clean(value))
+
+    def prepare_value(self, value: Any) -> Any:
+        return ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+
 class Form(forms.Form):
     template_name = "parts/fields.html"
 
@@ -34,12 +50,17 @@ class Form(forms.Form):
         posted = request.method == "POST"
         super().__init__(request.POST if posted else None, request.FILES if posted else None, **options)
 
+    def replace(self, field: str, value: str) -> None:
+        """Show another value than was posted. For a hidden version, once the person has been told of it."""
+        self.data = self.data.copy()  # type: ignore[attr-defined]
+        self.data[field] = value
+
     @contextmanager
     def showing_refusals(self) -> Iterator[None]:
         """What the person can put right goes beside its field, and what was typed stays."""
         try:
             yield
-        except (Invalid, Conflict, Stale) as refusal:
+        except (Invalid, Conflict, Stale, TooLarge) as refusal:
             self.add_error(refusal.field if refusal.field in self.fields else None, refusal.message)
 
 
@@ -51,3 +72,27 @@ class ReasonForm(Form):
     def __init__(self, request: HttpRequest, **options: Any) -> None:
         super().__init__(request, **options)
         self.fields["reason"] = self.fields.pop("reason")
+
+
+def dialog(
+    request: HttpRequest,
+    form: Form,
+    save: Callable[[dict[str, Any]], str],
+    *,
+    title: str,
+    button: str,
+    back: str,
+    intro: str = "",
+    danger: bool = False,
+    delete: str = "",
+    links: Sequence[tuple[str, str]] = (),
+) -> HttpResponse:
+    """A page of one form. `save` gets what was typed and says what it did, and the person is sent `back`."""
+    if form.is_valid():
+        with form.showing_refusals():
+            messages.success(request, save(form.cleaned_data))
+            return redirect(back)
+    words = {"title": title, "button": button, "intro": intro, "delete": delete}
+    return render(
+        request, "forms/dialog.html", {"form": form, "back": back, "danger": danger, "links": links, **words}
+    )

@@ -35,11 +35,6 @@ class VersionedForm(ReasonForm):
     def expects(self) -> Precondition:
         return lambda version: (version or "") == self.cleaned_data["version"]
 
-    def catch_up(self, version: str) -> None:
-        """The person has now been told of the other change, so their next try stands."""
-        self.data = self.data.copy()  # type: ignore[attr-defined]
-        self.data["version"] = version
-
 
 class LimitForm(VersionedForm):
     value = AmountField(label="Limit")
@@ -70,7 +65,7 @@ def edit(request: HttpRequest, actor: Actor, key: str, metric: Metric) -> HttpRe
                 request, f"The {metric.label} limit of {scope.label} is {dollars(new.value_micros)}."
             )
             return redirect("scope", scope.key)
-        form.catch_up(old.version if old else "")
+        form.replace("version", old.version if old else "")
     return render(request, "forms/limit.html", context)
 
 
@@ -88,7 +83,7 @@ def remove(request: HttpRequest, actor: Actor, key: str, metric: Metric) -> Http
             remove_limit(actor, key, metric, reason=form.cleaned_data["reason"], expects=form.expects())
             messages.success(request, f"{scope.label} has no {metric.label} limit now.")
             return redirect("scope", scope.key)
-        form.catch_up(row.use.setting.version)
+        form.replace("version", row.use.setting.version)
     context = {"form": form, "row": row, "scope": scope, "cautions": cautions, "seal": seal}
     return render(request, "forms/limit_remove.html", context)
 

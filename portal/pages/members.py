@@ -15,7 +15,9 @@ def overview(request: HttpRequest, actor: Actor) -> HttpResponse:
     search = request.GET.get("q", "").strip()
     matching = Scope.objects.filter(Q(key__icontains=search) | Q(firm__name__icontains=search))
     sessions = Prefetch(
-        "scopes", Scope.objects.filter(kind=ScopeKind.SESSION).order_by("key"), "session_scopes"
+        "scopes",
+        Scope.objects.filter(kind=ScopeKind.SESSION).select_related("session").order_by("key"),
+        "session_scopes",
     )
     mpids = Mpid.objects.select_related("clearing_firm", "scope").prefetch_related(sessions).order_by("code")
     firms = Firm.objects.filter(pk__in=matching.values("firm")).prefetch_related(Prefetch("mpids", mpids))

@@ -51,7 +51,7 @@ def scope(request: HttpRequest, actor: Actor, key: str) -> HttpResponse:
         "chart": _chart(actor, standing, metric, day),
         "alerts": flow.alerts(actor, day).filter(scope=found).order_by("-pk")[:PAGE_SIZE],
         "events": list(flow.events(actor, found, day, _LATEST)),
-        "waiting": flow.waiting_amendments(actor, day, found),
+        "waiting": flow.waiting_amendments(actor, found),
     }
     return render(request, "scope/scope.html", context)
 

@@ -1,23 +1,24 @@
 """What every page shares: who is signed in and for which firm, the menu, and how a refusal is shown."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from datetime import date
 from functools import wraps
 from typing import Any, Concatenate
 
+from allauth.mfa.utils import is_mfa_enabled
 from django.conf import settings
 from django.contrib.auth.decorators import login_required
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
-from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_http_methods
 
+from clearing import people
 from clearing.actors import Actor
 from clearing.errors import Forbidden, Invalid, NotFound, Refusal
 from clearing.models import Membership, User
+from portal.pages.menu import menu
 from risk import clock
 from risk.selectors import feed
 
@@ -25,13 +26,6 @@ View = Callable[..., HttpResponse]
 ActorsView = Callable[Concatenate[HttpRequest, Actor, ...], HttpResponse]
 
 _CHOSEN_FIRM = "firm"
-
-
-@dataclass(frozen=True, slots=True)
-class MenuItem:
-    label: str
-    url: str
-    current: bool
 
 
 def page(*methods: str, operators_only: bool = False) -> Callable[[ActorsView], View]:
@@ -44,6 +38,8 @@ def page(*methods: str, operators_only: bool = False) -> Callable[[ActorsView], 
         @wraps(view)
         def wrapper(request: HttpRequest, /, **parameters: Any) -> HttpResponse:
             try:
+                if _lacks_second_factor(signed_in(request)):
+                    return redirect("mfa_activate_totp")
                 actor = request.actor = _actor(request)  # type: ignore[attr-defined]
                 if operators_only:
                     actor.require_operator()
@@ -58,11 +54,15 @@ def page(*methods: str, operators_only: bool = False) -> Callable[[ActorsView], 
 
 @page("POST")
 def switch_firm(request: HttpRequest, actor: Actor) -> HttpResponse:
-    code = request.POST.get("firm")
+    code = request.POST.get("firm", "")
     if code not in [membership.firm.code for membership in _memberships(request)]:
         raise NotFound("You do not belong to that firm.")
-    request.session[_CHOSEN_FIRM] = code
+    choose_firm(request, code)
     return redirect("dashboard")
+
+
+def choose_firm(request: HttpRequest, code: str) -> None:
+    request.session[_CHOSEN_FIRM] = code
 
 
 def chosen_day(request: HttpRequest) -> date:
@@ -78,11 +78,11 @@ def chosen_day(request: HttpRequest) -> date:
 def context(request: HttpRequest) -> dict[str, object]:
     actor: Actor | None = getattr(request, "actor", None)
     if actor is None:
-        return {"demo": settings.DEMO}
+        return {"demo": settings.DEMO, "sso_name": settings.SSO_NAME}
     return {
         "demo": settings.DEMO,
         "actor": actor,
-        "menu": list(_menu(request, actor)),
+        "menu": menu(request.path, actor),
         "other_firms": [row.firm for row in _memberships(request) if row.firm != actor.firm],
         "feed": feed.health(),
         "now": timezone.now(),
@@ -100,31 +100,15 @@ def _actor(request: HttpRequest) -> Actor:
         return Actor.of_operator(user)
     memberships = _memberships(request)
     if not memberships:
-        raise Forbidden("You belong to no firm. Ask your firm's administrator to add you.")
+        raise Forbidden("You belong to no firm that is a member. Ask your firm's administrator to add you.")
     chosen = request.session.get(_CHOSEN_FIRM)
     return Actor.of_member(next((row for row in memberships if row.firm.code == chosen), memberships[0]))
 
 
 def _memberships(request: HttpRequest) -> list[Membership]:
-    memberships = Membership.objects.filter(user=signed_in(request))
+    memberships = Membership.objects.filter(user=signed_in(request), firm__active=True)
     return list(memberships.select_related("firm", "user").order_by("pk"))
 
 
-def _menu(request: HttpRequest, actor: Actor) -> Iterator[MenuItem]:
-    firm = actor.firm
-    entries = [
-        ("Dashboard", "dashboard", True),
-        ("Correspondents", "correspondents", firm and firm.cleared_mpids.exists()),
-        ("Alerts", "alerts", True),
-        ("Allocation", "allocations", firm and firm.mpids.filter(clearing_firm__isnull=False).exists()),
-        ("Subscriptions", "subscriptions", firm),
-        ("Members", "members", actor.is_operator),
-        ("Feed", "feed", actor.is_operator),
-        ("Mail", "mails", True),
-        ("Audit log", "audit", True),
-        ("API reference", "api:docs", True),
-    ]
-    for label, name, shown in entries:
-        if shown:
-            url = reverse(name)
-            yield MenuItem(label, url, request.path == url or (url != "/" and request.path.startswith(url)))
+def _lacks_second_factor(user: User) -> bool:
+    return people.must_use_two_factor(user) and not is_mfa_enabled(user, ["totp"])

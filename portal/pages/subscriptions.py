@@ -1,7 +1,5 @@
 """Who is mailed, about which scope, at which levels."""
 
-import re
-
 from django import forms
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
@@ -11,28 +9,21 @@ from clearing.access import Sight, visible_scopes
 from clearing.actors import Actor
 from clearing.errors import Forbidden
 from portal.pages import paging
-from portal.pages.forms import ReasonForm
+from portal.pages.forms import ReasonForm, WordsField
 from portal.pages.shell import page
 from risk.core.limits import BREACH, STANDARD_LEVELS
 from risk.selectors.limits import subscriptions
 from risk.services import subscriptions as service
 
-_SEPARATORS = re.compile(r"[\s,;]+")
-
 
 class SubscriptionForm(ReasonForm):
-    recipients = forms.CharField(
-        widget=forms.Textarea({"rows": 3}), help_text="Email addresses, one a line or with commas between."
-    )
-    levels = forms.CharField(
+    recipients = WordsField(rows=3, help_text="Email addresses, one a line or with commas between.")
+    levels = WordsField(
         label="Alert at", help_text="Percentages of each limit. A breach is always mailed.", max_length=100
     )
 
-    def clean_recipients(self) -> list[str]:
-        return [address for address in _SEPARATORS.split(self.cleaned_data["recipients"]) if address]
-
     def clean_levels(self) -> list[int]:
-        levels = [word for word in _SEPARATORS.split(self.cleaned_data["levels"].replace("%", " ")) if word]
+        levels = [level for word in self.cleaned_data["levels"] if (level := word.rstrip("%"))]
         if not all(word.isascii() and word.isdecimal() for word in levels):
             raise forms.ValidationError("Give whole percentages, such as 50, 75, 90.")
         return [int(word) for word in levels]
@@ -55,7 +46,7 @@ def overview(request: HttpRequest, actor: Actor) -> HttpResponse:
 def new(request: HttpRequest, actor: Actor) -> HttpResponse:
     _require_firm(actor)
     actor.require_write()
-    initial = {"scope": request.GET.get("scope"), "recipients": actor.name, "levels": _spell(STANDARD_LEVELS)}
+    initial = {"scope": request.GET.get("scope"), "recipients": actor.name, "levels": STANDARD_LEVELS}
     form = NewSubscriptionForm(request, initial=initial)
     scopes = visible_scopes(actor, Sight.FLOW).select_related("firm").order_by("firm__name", "key")
     form.fields["scope"] = forms.ChoiceField(
@@ -80,7 +71,7 @@ def edit(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
         service.unsubscribe(actor, pk, reason=ending.cleaned_data["reason"])
         messages.success(request, f"That subscription to {subscription.scope.label} has ended.")
         return redirect("subscriptions")
-    levels = _spell(tuple(subscription.levels) or (BREACH,))
+    levels = subscription.levels or [BREACH]
     form = SubscriptionForm(
         request, initial={"recipients": "\n".join(subscription.recipients), "levels": levels}
     )
@@ -95,7 +86,3 @@ def edit(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
 def _require_firm(actor: Actor) -> None:
     if actor.firm is None:
         raise Forbidden("Members and their Clearing Members subscribe, each for themselves.")
-
-
-def _spell(levels: tuple[int, ...]) -> str:
-    return ", ".join(map(str, levels))

@@ -1,6 +1,24 @@
 from django.urls import path
 
-from portal.pages import allocations, dashboard, feed, limits, logs, members, scopes, shell, subscriptions
+from clearing.models import ScopeKind
+from portal.accounts.views import account
+from portal.pages import (
+    affidavits,
+    allocations,
+    controls,
+    dashboard,
+    feed,
+    limits,
+    logs,
+    members,
+    people,
+    registration,
+    scopes,
+    self_trade,
+    shell,
+    subscriptions,
+    tokens,
+)
 
 urlpatterns = [
     path("", dashboard.dashboard, name="dashboard"),
@@ -16,11 +34,33 @@ urlpatterns = [
     path("subscriptions/", subscriptions.overview, name="subscriptions"),
     path("subscriptions/new/", subscriptions.new, name="subscribe"),
     path("subscriptions/<id:pk>/", subscriptions.edit, name="subscription"),
+    path("scopes/<key>/controls/<control:name>/", controls.edit, name="control"),
+    path("self-trade/", self_trade.overview, name="self_trade"),
+    path("self-trade/groups/new/", self_trade.group, name="new_group"),
+    path("self-trade/groups/<id:pk>/", self_trade.group, name="group"),
+    path("affidavits/", affidavits.overview, name="affidavits"),
+    path("affidavits/new/<sworn:kind>/", affidavits.new, name="new_affidavit"),
+    path("affidavits/<id:pk>/", affidavits.record, name="affidavit"),
+    path("affidavits/<id:pk>/edit/", affidavits.edit, name="edit_affidavit"),
+    path("affidavits/<id:pk>/document/", affidavits.document, name="affidavit_document"),
+    path("affidavits/<id:pk>/<decision:step>/", affidavits.decide, name="decide_affidavit"),
+    path("account/", account, name="account"),
+    path("people/", people.overview, name="people"),
+    path("people/invite/", people.invite, name="invite"),
+    path("people/<id:pk>/", people.change, name="person"),
+    path("tokens/", tokens.overview, name="tokens"),
+    path("tokens/new/", tokens.new, name="new_token"),
     path("alerts/", logs.alerts, name="alerts"),
     path("audit/", logs.audit, name="audit"),
     path("mail/", logs.mails, name="mails"),
     path("mail/<uuid:uid>/", logs.mail, name="mail"),
     path("exchange/members/", members.overview, name="members"),
+    path("exchange/members/new/", registration.add, {"kind": ScopeKind.FIRM}, "new_firm"),
+    path("exchange/members/<key>/", registration.edit, name="registration"),
+    path("exchange/members/<key>/mpid/", registration.add, {"kind": ScopeKind.MPID}, "new_mpid"),
+    path("exchange/members/<key>/session/", registration.add, {"kind": ScopeKind.SESSION}, "new_session"),
+    path("exchange/members/<key>/deactivate/", registration.set_active, {"active": False}, "deactivate"),
+    path("exchange/members/<key>/reactivate/", registration.set_active, {"active": True}, "reactivate"),
     path("exchange/feed/", feed.overview, name="feed"),
     path("exchange/feed/incidents/<id:pk>/", feed.incident, name="incident"),
 ]

@@ -11,8 +11,9 @@ from risk.core.money import MICROS_PER_DOLLAR, dollars
 
 register = template.Library()
 
-_AMOUNTS = {"value", "limit"}
-_SPELLED = {"metric", "action", "role"}
+_AMOUNTS = {"value", "limit", "dollars"}
+_SPELLED = {"metric", "action", "role", "state", "modifier", "level"}
+_SUBJECTS = {"email", "affidavit", "identifier", "underlying"}
 
 
 class Change(NamedTuple):
@@ -24,20 +25,21 @@ class Change(NamedTuple):
 @register.filter
 def headline(entry: AuditEntry) -> str:
     text = entry.action.replace(".", " ").replace("_", " ")
-    if metric := (entry.after or entry.before or {}).get("metric"):
-        text = f"{metric.replace('_', ' ')} {text}"
-    return text.capitalize().replace("Mpid", "MPID")
+    facts = entry.after or entry.before or {}
+    if subject := facts.get("metric") or facts.get("control"):
+        text = f"{subject.replace('_', ' ')} {text}"
+    return text.capitalize().replace("Mpid", "MPID").replace("Stp", "Self-trade").replace("Adv", "Volume")
 
 
 @register.filter
 def changes(entry: AuditEntry) -> list[Change]:
-    """What differs. An entry about a person keeps the address too, which says whom it is about."""
+    """What differs. And what says whom or what the entry is about."""
     before, after = dict(_flat(entry.before or {})), dict(_flat(entry.after or {}))
     return [
         Change(name, old if old != new else "", new)
         for name in before | after
         for old, new in [(before.get(name, ""), after.get(name, ""))]
-        if name != "metric" and (old != new or name == "email")
+        if name not in ("metric", "control") and (old != new or name in _SUBJECTS)
     ]
 
 

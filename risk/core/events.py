@@ -25,7 +25,7 @@ SharesOrNone = Annotated[int, Meta(ge=0, le=MAX_SHARES)]
 Side = Literal["buy", "sell", "short", "short_exempt"]
 
 # Cancels that the exchange makes wholesale. A net value swings while they run, so they raise nothing.
-MASS_CANCEL_REASONS = frozenset({"limit", "kill_switch", "purge", "cancel_on_disconnect"})
+MASS_CANCEL_REASONS = frozenset({"limit", "kill_switch", "purge", "cancel_on_disconnect", "deactivated"})
 
 
 class _Event(Struct, kw_only=True, tag_field="type", omit_defaults=True, gc=False):
@@ -104,6 +104,9 @@ class Reject(_Event, kw_only=True, tag="reject"):
     def __post_init__(self) -> None:
         if self.reason == "limit" and None in (self.scope, self.metric, self.limit):
             raise ValueError("A reject for reason `limit` needs `scope`, `metric` and `limit`")
+        if self.scope:
+            kind, colon, code = self.scope.partition(":")
+            self.scope = f"{kind.lower()}{colon}{code.upper()}"
 
 
 Event = Order | Replace | Cancel | Fill | Bust | Correct | Reject

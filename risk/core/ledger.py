@@ -11,6 +11,7 @@ from risk.core.days import day_span, trading_day
 from risk.core.events import MASS_CANCEL_REASONS, Bust, Cancel, Correct, Event, Fill, Order, Reject, Replace
 from risk.core.exposure import Exposure, Metric
 from risk.core.limits import (
+    BREACH,
     EVERYONE,
     NEVER,
     STANDARD_LEVELS,
@@ -49,10 +50,11 @@ class OpenOrder(Struct, gc=False):
 
 
 class Trade(NamedTuple):
-    """A fill as it now stands. One with no scopes is a bust or correction that waits for its fill."""
+    """A fill as it now stands."""
 
     scopes: Scopes
     sign: int
+    """Zero while this is only a bust or a correction that waits for its fill."""
     value_micros: int
     busted: bool
 
@@ -212,7 +214,7 @@ class Ledger:
 
     def _amend(self, day: date, event: Bust | Correct) -> list[Crossing]:
         key = (day, event.session, event.ref)
-        old = self.trades.get(key, Trade((), 0, 0, False))
+        old = self.trades.get(key, Trade(self._scopes_of(event), 0, 0, False))
         if old.busted or event.underlying:
             return []
         if isinstance(event, Bust):
@@ -258,7 +260,7 @@ class Ledger:
         return accounts
 
     def _book_trade(self, day: date, trade: Trade, change_micros: int) -> list[Account]:
-        if not change_micros:
+        if not (change_micros and trade.sign):
             return []
         accounts = self._accounts(day, trade.scopes)
         for account in accounts:
@@ -294,4 +296,7 @@ class Ledger:
     ) -> Watch:
         tracks = {EVERYONE: STANDARD_LEVELS, **self._tracks.get(scope, {})}
         limit = self._limits[scope][metric]
-        return Watch(day, scope, metric, limit, tracks, day >= self.today, dict(used), block)
+        # A subscription that has just got a track of its own does not raise again what everyone has had.
+        had = [level for level in (*STANDARD_LEVELS, BREACH) if level <= used.get(EVERYONE, 0)]
+        shared = {track: level for track in tracks for level in had if level in (*tracks[track], BREACH)}
+        return Watch(day, scope, metric, limit, tracks, day >= self.today, {**shared, **used}, block)

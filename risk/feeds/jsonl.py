@@ -20,6 +20,9 @@ MAX_LINE_BYTES = 16_384
 _EARLIEST = datetime(1990, 1, 1, tzinfo=UTC)
 _LATEST = datetime(2200, 1, 1, tzinfo=UTC)
 _ID_FIELDS = ("id", "order_id", "ref")
+_MAX_BRACKETS = 200
+_COUNT_FIELDS = ("qty", "resting_qty")
+_EMPTY_IS_ABSENT = ("order_id", "underlying", "reason", "tif", "capacity")
 _AMOUNT_FIELDS = ("price", "limit")
 _CODE = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
@@ -45,6 +48,9 @@ class Clues(NamedTuple):
 def parse_event(line: bytes) -> Event:
     if len(line) > MAX_LINE_BYTES:
         raise Malformed("line_too_long", f"A line has at most {MAX_LINE_BYTES:,} bytes")
+    # How deep a decoder can go depends on its caller's stack, and a stored line must read everywhere.
+    if line.count(b"[") + line.count(b"{") > _MAX_BRACKETS:
+        raise Malformed("invalid_event", f"A line opens at most {_MAX_BRACKETS} brackets")
     try:
         event: Event = _events.decode(line)
     except _UNREADABLE:
@@ -71,12 +77,13 @@ def parse_events(lines: Sequence[bytes]) -> list[Event]:
     """As `parse_event` on each, in a third of the time where no line needs more than decoding."""
     text = b"".join(lines)
     # JSON can hold a control character only as an escape, or as DEL.
-    if lines and not any(mark in text for mark in (b"\\", b"\x7f", b"ref_day")):
+    if lines and not any(mark in text for mark in (b"\\", b"\x7f", b"[", b"ref_day")):
         with suppress(*_UNREADABLE):
             events: list[Event] = list(map(_events.decode, lines))
             times = list(map(attrgetter("ts"), events))
             if (
                 max(map(len, lines)) <= MAX_LINE_BYTES
+                and text.count(b"{") == len(lines)
                 and _EARLIEST <= min(times) <= max(times) < _LATEST
                 and all(
                     _CODE.fullmatch(mpid) and (mpid, session) == (mpid.upper(), session.upper())
@@ -107,7 +114,7 @@ def clues(line: bytes) -> Clues:
 
 
 def _parse_slowly(line: bytes) -> Event:
-    """Takes ids that were written as numbers, or else finds the words for what is wrong."""
+    """Takes what can mean only one thing, such as an id written as a number, or else says what is wrong."""
     try:
         fields = _anything.decode(line)
     except _UNREADABLE as error:
@@ -117,6 +124,12 @@ def _parse_slowly(line: bytes) -> Event:
     for name in _ID_FIELDS:
         if type(fields.get(name)) is int:
             fields[name] = str(fields[name])
+    for name in _COUNT_FIELDS:
+        if whole := re.fullmatch(r"([0-9]{1,12})(\.0+)?", str(fields.get(name))):
+            fields[name] = int(whole[1])
+    for name in _EMPTY_IS_ABSENT:
+        if fields.get(name) == "":
+            del fields[name]
     for name in _AMOUNT_FIELDS:
         if isinstance(fields.get(name), list | dict):
             fields[name] = ""

@@ -59,6 +59,8 @@ def _attempt(mail: Mail, server: BaseEmailBackend) -> bool:
         mail.due_at = None if _no_such_recipient(error) else timezone.now() + pause
     else:
         mail.sent_at, mail.due_at, mail.last_error = timezone.now(), None, ""
+    if mail.private and mail.due_at is None:
+        mail.notice["link_path"] = "/"
     mail.save()
     return server_works
 

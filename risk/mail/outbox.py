@@ -24,11 +24,13 @@ class Notice(msgspec.Struct, kw_only=True):
     headers: dict[str, str] = {}
 
 
-def queue(notice: Notice, firm: Firm | None, recipients: Iterable[str]) -> None:
+def queue(notice: Notice, firm: Firm | None, recipients: Iterable[str], *, private: bool = False) -> None:
     """One mail a recipient, so that nobody learns who else gets it."""
     stored = msgspec.to_builtins(notice)
-    if mails := [Mail(firm=firm, recipient=address, notice=stored) for address in sorted(set(recipients))]:
-        Mail.objects.bulk_create(mails)
+    if addresses := sorted(set(recipients)):
+        Mail.objects.bulk_create(
+            Mail(firm=firm, recipient=address, notice=stored, private=private) for address in addresses
+        )
         wake_mail_worker()
 
 

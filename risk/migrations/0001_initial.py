@@ -278,6 +278,12 @@ class Migration(migrations.Migration):
                 ),
                 ("recipient", models.EmailField(max_length=254)),
                 ("notice", models.JSONField()),
+                (
+                    "private",
+                    models.BooleanField(
+                        default=False, help_text="Its link is a key: never shown, and wiped once sent."
+                    ),
+                ),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
                 (
                     "due_at",
@@ -418,7 +424,7 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("fill_id", models.TextField(db_collation="C")),
-                ("scopes", models.TextField(blank=True)),
+                ("scopes", models.TextField()),
                 ("sign", models.SmallIntegerField()),
                 ("value_micros", models.BigIntegerField()),
                 ("busted", models.BooleanField()),
@@ -637,6 +643,36 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="ControlSetting",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("name", models.CharField(max_length=32)),
+                ("qualifier", models.CharField(blank=True, max_length=128)),
+                ("parameters", models.JSONField()),
+                ("set_by", models.CharField(max_length=300)),
+                ("set_at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="controls",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+            options={
+                "constraints": [
+                    models.UniqueConstraint(fields=("scope", "name", "qualifier"), name="one_control")
+                ],
+            },
+        ),
+        migrations.CreateModel(
             name="InboxBatch",
             fields=[
                 (
@@ -693,7 +729,7 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="storedtrade",
             index=models.Index(
-                condition=models.Q(("scopes", "")), fields=["day"], name="waiting_for_their_fill"
+                condition=models.Q(("sign", 0)), fields=["day"], name="waiting_for_their_fill"
             ),
         ),
         migrations.AddConstraint(

@@ -1,4 +1,5 @@
 from risk.models.books import DailyExposure, EventKey, JournalPage, RestingOrder, Sample, StoredTrade, Stray
+from risk.models.controls import ControlSetting
 from risk.models.feed import Command, CommandFeed, Heartbeat, InboxBatch, Incident, IncidentKind, Position
 from risk.models.limits import Alert, Block, BlockKind, Cause, LimitSetting, Subscription
 from risk.models.mail import Mail
@@ -10,6 +11,7 @@ __all__ = [
     "Cause",
     "Command",
     "CommandFeed",
+    "ControlSetting",
     "DailyExposure",
     "EventKey",
     "Heartbeat",

@@ -96,17 +96,17 @@ class RestingOrder(_Keyed):
 
 
 class StoredTrade(_Keyed):
-    """A fill after its busts and corrections. With no scopes, one of those is waiting for the fill."""
+    """A fill after its busts and corrections. With no sign, one of those is waiting for the fill."""
 
     pk = models.CompositePrimaryKey("firm", "day", "session", "fill_id")
     fill_id = models.TextField(db_collation="C")
-    scopes = models.TextField(blank=True)
+    scopes = models.TextField()
     sign = models.SmallIntegerField()
     value_micros = models.BigIntegerField()
     busted = models.BooleanField()
 
     class Meta:
-        indexes = [models.Index(fields=["day"], condition=Q(scopes=""), name="waiting_for_their_fill")]
+        indexes = [models.Index(fields=["day"], condition=Q(sign=0), name="waiting_for_their_fill")]
 
 
 class Stray(models.Model):

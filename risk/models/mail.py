@@ -14,6 +14,9 @@ class Mail(models.Model):
     firm = models.ForeignKey(Firm, models.PROTECT, null=True, related_name="+", help_text="None: operators.")
     recipient = models.EmailField()
     notice = models.JSONField()
+    private = models.BooleanField(
+        default=False, help_text="Its link is a key: never shown, and wiped once sent."
+    )
     created_at = models.DateTimeField(default=timezone.now)
     due_at = models.DateTimeField(null=True, default=timezone.now, help_text="None once sent or given up.")
     sent_at = models.DateTimeField(null=True)

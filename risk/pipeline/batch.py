@@ -17,7 +17,10 @@ _MINUTE = timedelta(minutes=1)
 
 def apply_batch(firm: Firm, lines: list[bytes], intake_day: date) -> None:
     faults: list[Incident] = []
-    fresh = journal.keep_new(firm.pk, Entries.parse(lines), faults)
+    arrived = Entries.parse(lines)
+    fresh = journal.keep_new(firm.pk, arrived, faults)
+    for day, entries in arrived.by_day():
+        incidents.close_gaps(day, {mpid for mpid, _ in entries.sources()}, entries.events)
     if fresh.events:
         books = Books(firm)
         effects.release_ended_days(books)
@@ -25,9 +28,7 @@ def apply_batch(firm: Firm, lines: list[bytes], intake_day: date) -> None:
         crossings = list(_post(books, fresh, faults))
         books.save()
         for day, entries in fresh.by_day():
-            sources = entries.sources()
-            faults += _check_sources(books, day, sources)
-            incidents.close_gaps(day, {mpid for mpid, _ in sources}, entries.events)
+            faults += _check_sources(books, day, entries.sources())
         # Last, because a command locks the feed's counter, which all firms share, until the commit.
         for crossing, event in crossings:
             cause = Cause.REJECT if isinstance(event, Reject) else Cause.EVENT

@@ -3,8 +3,9 @@
 import json
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
+from django.utils import timezone
 from msgspec.structs import astuple
 
 from clearing.models import Coverage, Firm, ScopeKind
@@ -14,8 +15,10 @@ from risk.core.exposure import Metric
 from risk.core.ledger import Account, Key, Ledger, OpenOrder, Scopes, Trade
 from risk.core.limits import Action, Limit, Tracks
 from risk.core.members import Member
-from risk.models import Block, DailyExposure, LimitSetting, Subscription
+from risk.models import Block, DailyExposure, LimitSetting, Sample, Subscription
 from risk.pipeline import sql
+
+_MINUTE = timedelta(minutes=1)
 
 _AccountKey = tuple[date, str]
 _Values = tuple[int, int, int, int]
@@ -29,6 +32,7 @@ class Books:
         self.unreleased_blocks = list(
             Block.objects.unreleased().filter(scope__firm=firm).select_related("scope")
         )
+        self._now = timezone.now()
         self._stored: dict[_AccountKey, tuple[_Values, str]] = {}
         self._orders: dict[Key, sql.Row] = {}
         self._trades: dict[Key, sql.Row] = {}
@@ -65,6 +69,15 @@ class Books:
         for key, account in self.ledger.accounts.items():
             if (values := _values(account)) != self._sampled.get(key):
                 day, scope = key
+                if (last := self._minutes.get(key)) and minute <= self._now < last - _MINUTE:
+                    # Events stamped later today must not flatten the chart until then.
+                    Sample.objects.filter(scope=self.scopes[scope], minute__gt=self._now).delete()
+                    self._samples = {
+                        at: row
+                        for at, row in self._samples.items()
+                        if at[0] != self.scopes[scope].pk or at[1] <= self._now
+                    }
+                    self._minutes[key] = None
                 # A bust of an earlier day's fill has a time of its own, outside that day.
                 moments = [self._minutes.get(key), minute if trading_day(minute) == day else None]
                 if latest := max(filter(None, moments), default=None):

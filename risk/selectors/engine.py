@@ -6,12 +6,13 @@ from typing import Any
 from django.db import connection, transaction
 from django.db.models import Prefetch
 
+from clearing import identifiers
 from clearing.models import Firm, Mpid, Session
 from risk import clock, commands
 from risk.core.exposure import Exposure, Metric
 from risk.core.limits import Limit
 from risk.core.money import plain
-from risk.models import Block, DailyExposure, LimitSetting, Position, RestingOrder
+from risk.models import Block, ControlSetting, DailyExposure, LimitSetting, Position, RestingOrder
 from risk.selectors import blocks, feed
 
 Row = dict[str, Any]
@@ -19,8 +20,10 @@ Row = dict[str, Any]
 
 def member_rows(firm_ids: Iterable[int] | None = None) -> list[Row]:
     firms = Firm.objects.all() if firm_ids is None else Firm.objects.filter(pk__in=firm_ids)
-    mpids = Mpid.objects.order_by("code")
-    sessions = Session.objects.select_related("scope").prefetch_related(Prefetch("scope__mpids", mpids))
+    # What is deactivated is left out, so that the gate rejects its orders as it does a stranger's.
+    mpids = Mpid.objects.filter(active=True, firm__active=True).order_by("code")
+    sessions = Session.objects.filter(active=True, firm__active=True).select_related("scope")
+    sessions = sessions.prefetch_related(Prefetch("scope__mpids", mpids))
     firms = firms.prefetch_related(Prefetch("mpids", mpids), Prefetch("sessions", sessions.order_by("code")))
     return [
         {
@@ -48,6 +51,15 @@ def limit_terms(metric: Metric, limit: Limit | None) -> Row:
     }
 
 
+def control_terms(setting: ControlSetting, *, removed: bool = False) -> Row:
+    parameters = None if removed else setting.parameters
+    return {"control": setting.name, "qualifier": setting.qualifier, "parameters": parameters}
+
+
+def identifier_terms(joined: identifiers.Joined) -> Row:
+    return {"level": joined.level, "identifier": joined.identifier, "sessions": joined.sessions}
+
+
 def block_terms(block: Block) -> Row:
     return {"block_id": block.pk, "kind": block.kind, "metric": block.metric, "day": block.day.isoformat()}
 
@@ -73,6 +85,11 @@ def snapshot() -> Row:
                 .select_related("scope")
                 .order_by("scope__key", "metric")
             ],
+            "controls": [
+                {"scope": row.scope.key, **control_terms(row)}
+                for row in ControlSetting.objects.select_related("scope").order_by("pk")
+            ],
+            "identifiers": [identifier_terms(joined) for joined in identifiers.assigned()],
             "blocks": [
                 {"scope": block.scope.key, "action": block.action, **block_terms(block)}
                 for block in blocks.active().select_related("scope").order_by("pk")

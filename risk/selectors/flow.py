@@ -1,5 +1,6 @@
 """Exposure, and the events behind it."""
 
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -86,6 +87,8 @@ def events(actor: Actor, scope: Scope, day: date, count: int, before: str = "") 
         for pk in pages.order_by("-pk").values_list("pk", flat=True)[: count + 1]
         for event in reversed(parse_events(bytes(pages.get(pk=pk).lines).split(b"\n")))
         if scope.kind == ScopeKind.FIRM or getattr(event, scope.kind) == scope.code
+        # A session may have carried a rival's MPID before it was registered.
+        if f"mpid:{event.mpid}" in visible
     )
     if before and not any(key == before for key, _ in found):
         return
@@ -93,19 +96,16 @@ def events(actor: Actor, scope: Scope, day: date, count: int, before: str = "") 
         yield EventRow(event, event_type(event), key, _detail(actor, scope, event, visible))
 
 
-def waiting_amendments(actor: Actor, day: date, scope: Scope | None = None) -> list[StoredTrade]:
-    """Busts and corrections whose fill has not come. Only their session is known, and decides who sees."""
-    waiting = StoredTrade.objects.filter(scopes="", day=day).select_related("firm")
-    if scope or not actor.is_operator:
-        sessions = flow_scopes(actor, day).filter(kind=ScopeKind.SESSION)
-        if scope and scope.kind == ScopeKind.SESSION:
-            sessions = sessions.filter(pk=scope.pk)
-        elif scope:
-            sessions = sessions.filter(mpids__in=scope.mpids.all())
-        waiting = waiting.filter(
-            Exists(sessions.filter(firm=OuterRef("firm"), session__code=OuterRef("session")))
-        )
-    return list(waiting.order_by("session", "fill_id")[:100])
+def waiting_amendments(actor: Actor, scope: Scope | None = None) -> list[StoredTrade]:
+    """The latest busts and corrections whose fill has not come, of any day."""
+    waiting = StoredTrade.objects.filter(sign=0).select_related("firm")
+    if scope:
+        waiting = waiting.filter(firm=scope.firm_id, scopes__regex=rf"(^| ){re.escape(scope.key)}( |$)")
+    rows = list(waiting.order_by("-day", "session", "fill_id")[:100])
+    seen = {
+        day: set(flow_scopes(actor, day).values_list("key", flat=True)) for day in {row.day for row in rows}
+    }
+    return [row for row in rows if row.scopes.split()[1] in seen[row.day]]
 
 
 def _detail(actor: Actor, scope: Scope, event: Event, visible: set[str]) -> str:

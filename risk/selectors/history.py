@@ -1,12 +1,12 @@
 """The audit log, and the mail that was sent."""
 
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from clearing.access import Sight, visible_scopes
 from clearing.actors import Actor
 from clearing.models import Audience, AuditEntry
 from risk.models import Mail
-from risk.selectors.visibility import rivals_strays
+from risk.selectors.visibility import inherited, rivals_strays
 
 
 def audit_entries(actor: Actor) -> QuerySet[AuditEntry]:
@@ -16,9 +16,12 @@ def audit_entries(actor: Actor) -> QuerySet[AuditEntry]:
     if actor.firm is None:
         return entries.none()
     flow = visible_scopes(actor, Sight.FLOW).exclude(pk__in=rivals_strays(actor.firm).values("scope"))
+    predecessors = inherited(actor.firm).filter(
+        scope=OuterRef("scope"), mpid__cleared_since__gt=OuterRef("at")
+    )
     as_clearing_member = (Q(clearing_firm=None) | Q(clearing_firm=actor.firm)) & (
         Q(audience=Audience.SETTINGS, scope__in=visible_scopes(actor, Sight.SETTINGS))
-        | Q(audience=Audience.FLOW, scope__in=flow)
+        | Q(audience=Audience.FLOW, scope__in=flow) & ~Q(Exists(predecessors))
     )
     return entries.filter(Q(firm=actor.firm) | as_clearing_member)
 
@@ -27,4 +30,4 @@ def mails(actor: Actor) -> QuerySet[Mail]:
     """What was addressed to the caller's own people."""
     if actor.firm is None and not actor.is_operator:
         return Mail.objects.none()
-    return Mail.objects.filter(firm=actor.firm)
+    return Mail.objects.filter(firm=actor.firm, private=False)

@@ -6,7 +6,8 @@ from django.db.models import QuerySet
 
 from clearing.access import Sight, firms_scopes, visible_scopes
 from clearing.actors import Actor
-from clearing.models import Firm, Scope
+from clearing.models import Coverage, Firm, Scope
+from risk import clock
 from risk.models import Stray
 
 
@@ -22,5 +23,15 @@ def rivals_strays(firm: Firm) -> QuerySet[Stray]:
     return Stray.objects.exclude(scope__firm=firm).exclude(mpid__clearing_firm=firm)
 
 
+def inherited(firm: Firm) -> QuerySet[Coverage]:
+    """Where it clears an MPID that a rival cleared before."""
+    return Coverage.objects.filter(mpid__clearing_firm=firm, mpid__cleared_since__isnull=False)
+
+
 def _firms_flow_scopes(firm: Firm, day: date) -> QuerySet[Scope]:
-    return firms_scopes(firm, Sight.FLOW).exclude(pk__in=rivals_strays(firm).filter(day=day).values("scope"))
+    scopes = firms_scopes(firm, Sight.FLOW).exclude(
+        pk__in=rivals_strays(firm).filter(day=day).values("scope")
+    )
+    if day >= clock.today():
+        return scopes
+    return scopes.exclude(pk__in=inherited(firm).filter(mpid__cleared_since__date__gt=day).values("scope"))

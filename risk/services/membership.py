@@ -7,13 +7,14 @@ from django.db import transaction
 from django.utils import timezone
 
 from clearing.actors import Actor
-from clearing.locks import lock_firms, lock_registry
-from clearing.models import Firm
+from clearing.locks import lock_registry
+from clearing.models import Firm, Mpid, Scope
 from clearing.registry import Registry
 from risk import commands
-from risk.models import InboxBatch, Incident, IncidentKind
+from risk.models import InboxBatch, Incident, IncidentKind, Stray
 from risk.selectors.engine import member_rows
 from risk.services import allocations, subscriptions
+from risk.services.identifiers import reassigning
 from risk.wakeups import wake_event_workers
 
 
@@ -23,15 +24,27 @@ def registering(actor: Actor, reason: str = "") -> Iterator[Registry]:
     registry = Registry(actor, reason)
     with transaction.atomic():
         lock_registry()
-        yield registry
+        with reassigning(actor, registry.changed):
+            yield registry
         firms = sorted(registry.changed, key=lambda firm: firm.pk)
-        lock_firms(firm.pk for firm in firms)
+        for scope, mpid in registry.dropped:
+            _remember_whose_flow(scope, mpid)
         for firm in firms:
             allocations.end_ineligible(actor, firm)
             subscriptions.end_those_without_access(actor, firm)
             _adopt_held_events(firm)
         for row in member_rows(firm.pk for firm in firms):
             commands.issue("member", f"firm:{row['firm']}", row)
+        for scope in registry.deactivated:
+            commands.issue("cancel_open", scope.key, {"reason": "deactivated"})
+
+
+def _remember_whose_flow(session: Scope, mpid: Mpid) -> None:
+    """The session's days so far hold this MPID's flow, which other Clearing Members must not see."""
+    days = session.exposures.values_list("day", flat=True)
+    Stray.objects.bulk_create(
+        [Stray(scope=session, day=day, mpid=mpid) for day in days], ignore_conflicts=True
+    )
 
 
 def _adopt_held_events(firm: Firm) -> None:

@@ -4,9 +4,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from clearing.models import User
-
-PASSWORD = "a long test password"
+from tests.support.accounts import PASSWORD, give_password
 
 expect.set_options(timeout=30_000)
 
@@ -51,9 +49,7 @@ def visit(chromium):
 @pytest.fixture
 def sign_in(visit, service, venue):
     def sign_in(email, **options):
-        user = User.objects.get(email=email)
-        user.set_password(PASSWORD)
-        user.save()
+        give_password(email)
         page = visit(service.url, **options)
         page.get_by_label("Email").fill(email)
         page.get_by_label("Password").fill(PASSWORD)

@@ -72,3 +72,9 @@ def test_send_with_a_wrong_token_fails_in_one_line(service, tmp_path):
         1,
         "Error: The portal answered 401: The token is unknown, expired or revoked.\n",
     )
+
+
+@pytest.mark.parametrize("parameter", ["charset=hex", "charset=utf-7", "a*=bogus''x%41"])
+def test_an_odd_content_type_is_no_fault(parameter, service):
+    headers = {"Content-Type": f"text/plain; {parameter}"}
+    assert urllib3.request("GET", f"{service.url}/accounts/login/?q=%2BAAA-", headers=headers).status == 200

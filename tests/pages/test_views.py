@@ -49,6 +49,7 @@ def test_queries_do_not_grow_with_rows(path, north, east, engine):
     browser = signed_in("risk@alder.example")
     engine.send(fill(5), fill(5, mpid="ESTA", session="EAST1"))
     north.limit("mpid:NRTA", "gross_trade", "1")
+    browser.get(path)
     few = count()
     for scope in ("firm:EAST", "mpid:ESTA", "session:EAST1"):
         east.limit(scope, "net_trade", "1")

@@ -4,11 +4,11 @@ import pytest
 
 from clearing.models import Firm
 from risk.core.ledger import Ledger
-from risk.models import Incident
+from risk.models import Incident, Sample
 from risk.pipeline import intake
 from risk.services import incidents, upkeep
 from risk.services.membership import registering
-from tests.support.flow import body, bust, fill, order
+from tests.support.flow import body, bust, fill, limit_reject, order
 from tests.support.venue import OPERATOR, drain, signed_in
 
 
@@ -131,3 +131,30 @@ def test_an_id_may_hold_anything_printable(north, engine):
     engine.send(*events)
     engine.send(*events)
     assert (north.value("mpid:NRTA"), open_incidents()) == ("6", [])
+
+
+def test_a_garbled_copy_of_a_counted_event_is_cleared_by_a_good_one(north, engine):
+    engine.send(good := fill(1))
+    engine.post(body(good)[:-9])
+    engine.send(good)
+    assert incomplete(north) == []
+
+
+def test_what_can_mean_only_one_thing_is_taken(north, engine):
+    north.limit("mpid:NRTA", "gross_open", "5")
+    engine.send(
+        fill(1.0), fill("2", order_id="", underlying=""), limit_reject("MPID:nrta", "gross_open", "5")
+    )
+    assert (north.value("mpid:NRTA"), north.rows("blocks/", "scope")) == ("3", [("mpid:NRTA",)])
+
+
+def test_deep_nesting_is_refused_however_deep_the_stack_happens_to_be(engine):
+    nested = body(fill(1))[:-1] + b',"x":' + b"[" * 300 + b"]" * 300 + b"}"
+    assert engine.post(nested)["accepted"] == 0
+
+
+def test_an_event_stamped_later_today_does_not_flatten_the_chart(clock, engine):
+    engine.send(fill(1, ts="2026-03-02T23:59:00-05:00"))
+    engine.send(fill(2, ts="2026-03-02T09:40:00-05:00"), fill(4, ts="2026-03-02T09:50:00-05:00"))
+    samples = Sample.objects.filter(scope__key="mpid:NRTA").order_by("minute")
+    assert [(row.minute.minute, row.gross_trade // 10**6) for row in samples] == [(40, 3), (50, 7)]

@@ -122,3 +122,12 @@ def test_a_bad_subscription_names_its_field(terms, north):
         "POST", "alert-subscriptions/", {"scope": "mpid:NRTA", "recipients": ["a@b.example"]} | terms
     )
     assert (response.status_code, list(response.json()["fields"])) == (400, list(terms))
+
+
+def test_adding_a_level_to_a_subscription_does_not_raise_a_used_one_again(north, engine):
+    north.limit("mpid:NRTA", "gross_trade", "100")
+    made = north.subscribe("mpid:NRTA", "desk@north.example")
+    engine.send(fill(76))
+    north.ok("PUT", f"alert-subscriptions/{made['id']}/", made | {"levels": [75, 80]})
+    engine.send(fill(1), fill(3))
+    assert north.rows("alerts/", "level") == [(75,), (80,)]

@@ -1,9 +1,14 @@
 """A Clearing Member learns nothing of a rival's flow. BIRCH clears NRTB, whose amounts here all hold 777."""
 
+import re
+from datetime import timedelta
+
 import pytest
 
-from tests.support.flow import fill, limit_reject
-from tests.support.venue import signed_in
+from clearing.models import Firm, Mpid, Session
+from risk.services.membership import registering
+from tests.support.flow import correct, fill, limit_reject
+from tests.support.venue import OPERATOR, signed_in
 
 ROUTES = [
     "exposures/",
@@ -89,3 +94,33 @@ def test_a_clearing_member_of_every_mpid_sees_the_whole_firm(alder, west, engine
         "mpid:WSTA",
         "session:WEST1",
     }
+
+
+def test_a_session_that_is_registered_late_shows_no_rivals_earlier_events(engine):
+    engine.send(
+        fill(777, mpid="NRTB", session="NORTH9"), correct("f", 615, "1", mpid="NRTB", session="NORTH9")
+    )
+    with registering(OPERATOR) as registry:
+        registry.session(Mpid.objects.get(code="NRTA"), "NORTH9")
+    for path in ("/scopes/session:NORTH9/events/", "/scopes/session:NORTH9/", "/scopes/mpid:NRTA/"):
+        assert not re.search(r">777<|\$615", signed_in("risk@alder.example").get(path).text)
+    assert "$615" in signed_in("risk@birch.example").get("/scopes/mpid:NRTB/").text
+
+
+def test_a_new_clearing_member_sees_nothing_of_its_predecessors_days(clock, north, alder, engine):
+    north.limit("mpid:NRTB", "gross_trade", "1")
+    engine.send(fill(5, mpid="NRTB", session="NORTH2"))
+    clock.shift(timedelta(days=1))
+    with registering(OPERATOR) as registry:
+        registry.mpid(Firm.objects.get(code="NORTH"), "NRTB", Firm.objects.get(code="ALDER"))
+    assert alder.rows("exposures/?day=2026-03-02") == alder.rows("alerts/?day=2026-03-02") == []
+    assert ("block.placed",) not in alder.rows("audit/", "action")
+    engine.send(fill(7, mpid="NRTB", session="NORTH2"))
+    assert alder.value("firm:NORTH") == "7"
+
+
+def test_taking_an_mpid_off_a_session_does_not_uncover_its_flow(alder, engine):
+    engine.send(fill(5, mpid="NRTB", session="NORTH2"))
+    with registering(OPERATOR) as registry:
+        registry.keep_only(Session.objects.get(code="NORTH2"), [Mpid.objects.get(code="NRTA")])
+    assert alder.rows("exposures/") == []

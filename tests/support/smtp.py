@@ -1,5 +1,6 @@
 import email
 import email.policy
+import re
 import socket
 
 from aiosmtpd.controller import Controller
@@ -34,6 +35,10 @@ class MailServer:
 
     def to(self, address):
         return [message for message in self.received if message["To"] == address]
+
+    def link(self, address):
+        """The path that the latest mail to this address leads to."""
+        return re.search(r"https?://[^/]+(\S+)", self.to(address)[-1].get_body("plain").get_content())[1]
 
     def alerts(self):
         return sorted((mail["To"], mail["X-Risk-Alert"]) for mail in self.received if mail["X-Risk-Alert"])

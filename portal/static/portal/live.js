@@ -61,3 +61,4 @@ if (document.querySelector("[data-live]")) {
   setTimeout(keepLive, EVERY_MS);
 }
 document.querySelector(".amount[autofocus]")?.select();
+document.querySelector("[data-print]")?.addEventListener("click", () => print());

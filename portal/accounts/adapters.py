@@ -1,0 +1,113 @@
+"""Where allauth's defaults are not ours."""
+
+import time
+from typing import Any
+from urllib.parse import urlsplit
+
+from allauth.account import signals as account_signals
+from allauth.account.adapter import DefaultAccountAdapter
+from allauth.core.exceptions import ImmediateHttpResponse
+from allauth.mfa import signals as mfa_signals
+from allauth.mfa.adapter import DefaultMFAAdapter
+from allauth.mfa.models import Authenticator
+from allauth.socialaccount.adapter import DefaultSocialAccountAdapter
+from django.db import transaction
+from django.dispatch import receiver
+from django.http import HttpRequest
+from django.urls import reverse
+
+from clearing import audit, people
+from clearing.actors import Actor
+from clearing.errors import Forbidden, NotFound
+from clearing.models import Firm, Party, User
+from portal.addresses import client_address
+from portal.failures import refusal_response
+from risk.mail import accounts as mail
+
+_SIGNED_IN_AT = "signed_in_at"
+_FRESH_SECONDS = 600
+
+
+class AccountAdapter(DefaultAccountAdapter):  # type: ignore[misc]
+    def is_open_for_signup(self, request: HttpRequest) -> bool:
+        return False
+
+    def add_message(
+        self, request: HttpRequest, level: int, template: str = "", *args: Any, **kwargs: Any
+    ) -> None:
+        if not template.endswith(("logged_in.txt", "logged_out.txt")):
+            super().add_message(request, level, template or None, *args, **kwargs)
+
+    def is_reauthentication_required(self, *, app: str) -> bool:
+        """Not of someone who has just signed in, as everyone has who is sent to set up a second factor."""
+        fresh = time.time() - self.request.session.get(_SIGNED_IN_AT, 0) < _FRESH_SECONDS
+        return not fresh and super().is_reauthentication_required(app=app)
+
+    def get_client_ip(self, request: HttpRequest) -> str:
+        return str(client_address(request) or "0.0.0.0")
+
+    def get_password_change_redirect_url(self, request: HttpRequest) -> str:
+        return reverse("account")
+
+    def send_password_reset_mail(self, user: User, email: str, context: dict[str, Any]) -> None:
+        """Through the outbox, so that the time of the answer does not tell who has an account."""
+        mail.send_password_reset(user.email, urlsplit(context["password_reset_url"]).path)
+
+
+class TwoFactorAdapter(DefaultMFAAdapter):  # type: ignore[misc]
+    def can_delete_authenticator(self, authenticator: Any) -> bool:
+        return not people.must_use_two_factor(authenticator.user)
+
+
+class SingleSignOnAdapter(DefaultSocialAccountAdapter):  # type: ignore[misc]
+    def pre_social_login(self, request: HttpRequest, sociallogin: Any) -> None:
+        """The provider says who someone is. It makes no accounts, and a second factor still applies."""
+        addresses = [address.email.lower() for address in sociallogin.email_addresses if address.verified]
+        user = User.objects.filter(email__in=addresses, is_active=True).first()
+        if user is None or sociallogin.state.get("process", "login") != "login":
+            refusal = Forbidden(
+                "No account here has that verified address. Ask your administrator to invite you."
+            )
+            raise ImmediateHttpResponse(refusal_response(request, refusal))
+        sociallogin.user = user
+
+
+@receiver(account_signals.user_logged_in)
+def _signed_in(request: HttpRequest, **_: object) -> None:
+    request.session[_SIGNED_IN_AT] = time.time()
+
+
+@receiver([account_signals.password_changed, account_signals.password_reset])
+def _password_changed(user: User, **_: object) -> None:
+    _note_change(user, "password_changed")
+
+
+@receiver(mfa_signals.authenticator_added)
+def _second_factor_added(user: User, authenticator: Any, **_: object) -> None:
+    if authenticator.type == "totp":
+        _note_change(user, "second_factor_added")
+
+
+@receiver(mfa_signals.authenticator_removed)
+def _second_factor_removed(user: User, authenticator: Any, **_: object) -> None:
+    if authenticator.type == "totp":
+        _note_change(user, "second_factor_removed")
+
+
+@transaction.atomic
+def remove_second_factor(actor: Actor, email: str) -> None:
+    """For the exchange alone: the account may belong to other firms too."""
+    actor.require_operator()
+    if (user := User.objects.filter(email=people.clean_address(email)).first()) is None:
+        raise NotFound(f"There is no user {email}.")
+    Authenticator.objects.filter(user=user).delete()
+    _note_change(user, "second_factor_removed", actor)
+
+
+@transaction.atomic
+def _note_change(user: User, what: str, by: Actor | None = None) -> None:
+    mail.announce_change(user.email, what.replace("_", " "))
+    firms: list[Firm | None] = [membership.firm for membership in user.memberships.all()]
+    for firm in firms or [None]:
+        actor = by or Actor(user.email, Party.FIRM if firm else Party.OPERATOR, firm)
+        audit.record(actor, f"user.{what}", firm=firm, after={"email": user.email})

@@ -1,0 +1,177 @@
+from typing import Any
+
+from django.db import transaction
+from django.http import HttpResponse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from clearing import affidavits
+from clearing.affidavits import Step
+from clearing.errors import Invalid
+from clearing.models import Affidavit, Level, State
+from clearing.models.identifiers import SWORN_LEVELS
+from portal.api.base import ApiView, ListQuery, lists
+from portal.api.fields import BlankAsNullField, ReasonSerializer
+from portal.downloads import download
+from risk.services import affidavits as service
+
+_STEPS = [step.value for step in Step if step is not Step.EDIT]
+
+
+class StepSerializer(serializers.Serializer[Any]):
+    action = serializers.CharField()
+    at = serializers.DateTimeField()
+    actor = serializers.CharField()
+    firm = serializers.CharField(source="firm.code", allow_null=True)
+    signer_name = BlankAsNullField()
+    signer_title = BlankAsNullField()
+    reason = BlankAsNullField()
+
+
+class AffidavitSerializer(serializers.Serializer[Any]):
+    id = serializers.IntegerField()
+    kind = serializers.ChoiceField(SWORN_LEVELS)
+    state = serializers.ChoiceField(State.choices)
+    firm = serializers.CharField(source="firm.code")
+    sponsor = serializers.SerializerMethodField()
+    affiliate = serializers.SerializerMethodField()
+    sponsored_sessions = serializers.ListField(child=serializers.CharField())
+    text = serializers.SerializerMethodField(help_text="What was sworn or, in a draft, would be.")
+    document_sha256 = BlankAsNullField()
+    timeline = StepSerializer(source="steps", many=True)
+
+    def get_sponsor(self, row: Affidavit) -> str | None:
+        return row.other_firm.code if row.kind == Level.MULTIPLE_ACCESS else None
+
+    def get_affiliate(self, row: Affidavit) -> str | None:
+        return row.other_firm.code if row.kind == Level.AFFILIATE else None
+
+    def get_text(self, row: Affidavit) -> str:
+        return affidavits.wording(row)
+
+
+class TermsSerializer(serializers.Serializer[Any]):
+    sponsor = serializers.CharField(required=False, help_text="For Multiple Access: a firm's code.")
+    sponsored_sessions = serializers.ListField(child=serializers.CharField(), default=list, max_length=500)
+    affiliate = serializers.CharField(required=False, help_text="For Affiliate: a firm's code.")
+
+
+class SignatureSerializer(ReasonSerializer):
+    signer_name = serializers.CharField(default="", allow_blank=True)
+    signer_title = serializers.CharField(default="", allow_blank=True)
+    attest = serializers.BooleanField(default=False, help_text="True swears to `text`.")
+
+
+class FilingSerializer(TermsSerializer, SignatureSerializer):
+    kind = serializers.ChoiceField(SWORN_LEVELS)
+    draft = serializers.BooleanField(default=False, help_text="Save it unsigned, to `submit` later.")
+
+
+class AffidavitQuery(ListQuery):
+    state = serializers.ChoiceField(State.choices, required=False)
+
+
+class Affidavits(ApiView):
+    @lists(AffidavitSerializer, "Affidavits that the caller is a party to", AffidavitQuery)
+    def get(self, request: Request) -> Response:
+        rows = affidavits.visible(self.actor).prefetch_related("steps__firm")
+        state = self.query(AffidavitQuery).get("state")
+        return self.page(
+            rows.filter(state=state) if state else rows, AffidavitSerializer, scope_path="firm__scopes__key"
+        )
+
+    @extend_schema(
+        operation_id="fileAffidavit",
+        summary="Sign and submit an affidavit, or save a draft",
+        request=FilingSerializer,
+        responses={201: AffidavitSerializer},
+    )
+    def post(self, request: Request) -> Response:
+        service.require_filer(self.actor)
+        body = self.body(FilingSerializer)
+        with transaction.atomic():
+            made = service.draft(self.actor, Level(body["kind"]), *_terms(body["kind"], body))
+            if not body["draft"]:
+                made = service.take_step(
+                    self.actor, made.pk, Step.SUBMIT, _signature(body), reason=body["reason"]
+                )
+        return Response(AffidavitSerializer(made).data, status=201)
+
+
+class OneAffidavit(ApiView):
+    @extend_schema(
+        operation_id="getAffidavit", summary="One, with its timeline", responses=AffidavitSerializer
+    )
+    def get(self, request: Request, pk: int) -> Response:
+        return Response(AffidavitSerializer(affidavits.find(self.actor, pk)).data)
+
+    @extend_schema(
+        operation_id="editAffidavit",
+        summary="Change a draft",
+        request=TermsSerializer,
+        responses=AffidavitSerializer,
+    )
+    def put(self, request: Request, pk: int) -> Response:
+        found = affidavits.find(self.actor, pk)
+        affidavits.next_state(self.actor, found, Step.EDIT)
+        edited = service.edit(self.actor, pk, *_terms(found.kind, self.body(TermsSerializer)))
+        return Response(AffidavitSerializer(edited).data)
+
+
+class AffidavitStep(ApiView):
+    @extend_schema(
+        operation_id="actOnAffidavit",
+        summary="Take a step",
+        description="`submit` and `countersign` need a signature, and `reject` a reason. Out of order: 409.",
+        parameters=[OpenApiParameter("step", str, OpenApiParameter.PATH, enum=_STEPS)],
+        request=SignatureSerializer,
+        responses=AffidavitSerializer,
+    )
+    def post(self, request: Request, pk: int, step: Step) -> Response:
+        affidavits.next_state(self.actor, affidavits.find(self.actor, pk), step)
+        signature = (
+            _signature(self.body(SignatureSerializer)) if step in (Step.SUBMIT, Step.COUNTERSIGN) else None
+        )
+        return Response(
+            AffidavitSerializer(service.take_step(self.actor, pk, step, signature, reason=self.reason())).data
+        )
+
+
+class AffidavitDocument(ApiView):
+    @extend_schema(
+        operation_id="getDocument",
+        summary="Download the supporting PDF",
+        responses={(200, "application/pdf"): OpenApiTypes.BINARY},
+    )
+    def get(self, request: Request, pk: int) -> HttpResponse:
+        return download(service.document(self.actor, pk), f"affidavit-{pk}.pdf", "application/pdf")
+
+    @extend_schema(
+        operation_id="attachDocument",
+        summary="Attach a PDF to a draft",
+        request={"application/pdf": OpenApiTypes.BINARY},
+        responses=AffidavitSerializer,
+    )
+    def put(self, request: Request, pk: int) -> Response:
+        return Response(AffidavitSerializer(service.attach(self.actor, pk, self.raw_body())).data)
+
+    @extend_schema(operation_id="removeDocument", summary="Take it off a draft", responses={204: None})
+    def delete(self, request: Request, pk: int) -> Response:
+        service.attach(self.actor, pk, None)
+        return Response(status=204)
+
+
+def _terms(kind: str, body: dict[str, Any]) -> tuple[str, list[str]]:
+    field = "affiliate" if kind == Level.AFFILIATE else "sponsor"
+    if field not in body:
+        raise Invalid(f"Name the {field}, by its code.", field=field)
+    return body[field], body["sponsored_sessions"]
+
+
+def _signature(body: dict[str, Any]) -> service.Signature:
+    if not body["attest"]:
+        raise Invalid("Set `attest` to true to swear to the statements.", field="attest")
+    return service.Signature(body["signer_name"], body["signer_title"])

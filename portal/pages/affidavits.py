@@ -1,0 +1,164 @@
+"""Affidavits: the list and the review queue, the forms, and the record."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+
+from clearing import affidavits
+from clearing.actors import Actor
+from clearing.affidavits import Step
+from clearing.models import Affidavit, Firm, Level, State
+from clearing.text import digest
+from portal.downloads import download
+from portal.pages.forms import Form, ReasonForm, WordsField, dialog
+from portal.pages.paging import newest_first
+from portal.pages.shell import page
+from risk.services import affidavits as service
+
+_CONSEQUENCES = {
+    Step.APPROVE: "You confirm that you have checked each statement. The identifier takes effect at once.",
+    Step.REJECT: "Both firms are mailed your reason. They can file again.",
+    Step.WITHDRAW: "It cannot be reopened, but a new one can be filed.",
+    Step.REVOKE: "The sessions stop sharing an identifier at once, and defaults that use it are cleared.",
+}
+
+
+class TermsForm(Form):
+    sponsored_sessions = WordsField(
+        help_text="The sponsor's sessions that carry your orders, by their codes."
+    )
+    document = forms.FileField(
+        label="Supporting document",
+        required=False,
+        widget=forms.FileInput({"accept": "application/pdf"}),
+        help_text=f"Optional. A PDF of up to {service.MAX_DOCUMENT_BYTES // 2**20} MB, which the other firm "
+        "and the exchange can download.",
+    )
+    drop_document = forms.BooleanField(label="Remove the document that is attached now", required=False)
+
+    def __init__(self, request: HttpRequest, firm: Firm, kind: str, draft: Affidavit | None) -> None:
+        super().__init__(request, initial={"sponsored_sessions": draft.sponsored_sessions} if draft else None)
+        others = Firm.objects.filter(active=True).exclude(pk=firm.pk).order_by("name")
+        self.other = "affiliate" if kind == Level.AFFILIATE else "sponsor"
+        choice = forms.ChoiceField(
+            label="Affiliate" if kind == Level.AFFILIATE else "Sponsoring Member",
+            choices=[("", "Choose a firm"), *others.values_list("code", "name")],
+            initial=draft.other_firm.code if draft else "",
+        )
+        self.fields = {self.other: choice, **self.fields}
+        if kind == Level.AFFILIATE:
+            del self.fields["sponsored_sessions"]
+        if not (draft and draft.document_sha256):
+            del self.fields["drop_document"]
+
+
+class SignatureForm(Form):
+    signer_name = forms.CharField(label="Your full name", max_length=200, help_text="This is your signature.")
+    signer_title = forms.CharField(label="Your title", max_length=200)
+    attest = forms.BooleanField(label="I swear that the statements above are true")
+    shown = forms.CharField(widget=forms.HiddenInput)
+
+
+@page()
+def overview(request: HttpRequest, actor: Actor) -> HttpResponse:
+    waiting = affidavits.waiting_for(actor).order_by("pk")
+    others = newest_first(request, affidavits.visible(actor).exclude(pk__in=waiting))
+    return render(request, "affidavits/list.html", {"waiting": waiting, "page": others})
+
+
+@page("GET", "POST")
+def new(request: HttpRequest, actor: Actor, kind: Level) -> HttpResponse:
+    return _terms(request, actor, kind, None)
+
+
+@page("GET", "POST")
+def edit(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
+    draft = affidavits.find(actor, pk)
+    affidavits.next_state(actor, draft, Step.EDIT)
+    return _terms(request, actor, Level(draft.kind), draft)
+
+
+@page("GET", "POST")
+def record(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
+    """Posting signs it, or countersigns it."""
+    affidavit = affidavits.find(actor, pk)
+    wording, steps = affidavits.wording(affidavit), affidavits.open_steps(actor, affidavit)
+    signing = Step.SUBMIT if actor.firm == affidavit.firm else Step.COUNTERSIGN
+    if request.method == "POST":
+        affidavits.next_state(actor, affidavit, signing)
+    form = SignatureForm(request, initial={"shown": digest(wording)})
+    if form.is_valid():
+        with form.showing_refusals():
+            terms = form.cleaned_data
+            read = wording if terms["shown"] == digest(wording) else ""
+            service.take_step(
+                actor, pk, signing, service.Signature(terms["signer_name"], terms["signer_title"], read)
+            )
+            messages.success(request, f"It is {signing.done}, and the parties have been mailed.")
+            return redirect("affidavit", pk)
+        form.replace("shown", digest(wording))
+    timeline = list(affidavit.steps.select_related("firm"))
+    context = {
+        "affidavit": affidavit,
+        "paragraphs": wording.split("\n"),
+        "steps": steps,
+        "form": form if signing in steps else None,
+        "timeline": timeline,
+        "signatures": [step for step in timeline if step.signer_name],
+        "identifier": affidavits.identifier_of(affidavit) if affidavit.state == State.APPROVED else None,
+    }
+    return render(request, "affidavits/record.html", context)
+
+
+@page("GET", "POST")
+def decide(request: HttpRequest, actor: Actor, pk: int, step: Step) -> HttpResponse:
+    affidavit = affidavits.find(actor, pk)
+    affidavits.next_state(actor, affidavit, step)
+    form = ReasonForm(request)
+    form.fields["reason"].required = step is Step.REJECT
+    form.fields["reason"].help_text = f"{'' if step is Step.REJECT else 'Optional. '}It goes on the record."
+
+    def save(terms: dict[str, Any]) -> str:
+        service.take_step(actor, pk, step, reason=terms["reason"])
+        return f"{affidavit} is {step.done}."
+
+    return dialog(
+        request,
+        form,
+        save,
+        title=f"{step.capitalize()} {affidavit} of {affidavit.firm}",
+        intro=_CONSEQUENCES[step],
+        button=step.capitalize(),
+        back=reverse("affidavit", args=[pk]),
+        danger=step is not Step.APPROVE,
+    )
+
+
+@page()
+def document(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
+    return download(service.document(actor, pk), f"affidavit-{pk}.pdf", "application/pdf")
+
+
+def _terms(request: HttpRequest, actor: Actor, kind: Level, draft: Affidavit | None) -> HttpResponse:
+    form = TermsForm(request, service.require_filer(actor), kind, draft)
+    if form.is_valid():
+        with form.showing_refusals(), transaction.atomic():
+            terms = form.cleaned_data
+            parties = (terms[form.other], terms.get("sponsored_sessions", ()))
+            saved = service.edit(actor, draft.pk, *parties) if draft else service.draft(actor, kind, *parties)
+            if terms["document"] or terms.get("drop_document"):
+                service.attach(actor, saved.pk, terms["document"].read() if terms["document"] else None)
+            return redirect("affidavit", saved.pk)
+    context = {
+        "form": form,
+        "title": f"{kind.label} affidavit",
+        "intro": "Step 1 of 2. This saves a draft that only your firm sees. Next you read it and sign.",
+        "button": "Save and read the statements",
+        "back": reverse("affidavits"),
+    }
+    return render(request, "forms/dialog.html", context)

@@ -1,0 +1,163 @@
+"""Each control in words: its title, its form, and how a setting of it reads."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from django import forms
+
+from clearing.models import Level
+from portal.pages.forms import AmountField, WordsField
+from risk.core.money import dollars, plain, to_micros
+
+Terms = Mapping[str, Any]
+
+
+class DollarsField(AmountField):
+    """From and to a control's parameter, which is a decimal string."""
+
+    def clean(self, value: Any) -> Any:
+        micros = super().clean(value)
+        return None if micros is None else plain(micros)
+
+
+def _whole(label: str, **options: Any) -> forms.Field:
+    return forms.IntegerField(label=label, min_value=0, **options)
+
+
+def _number(label: str, **options: Any) -> forms.Field:
+    return forms.DecimalField(label=label, min_value=Decimal(0), max_digits=18, decimal_places=6, **options)
+
+
+def _one_of(label: str, choices: list[tuple[str, str]]) -> forms.Field:
+    return forms.ChoiceField(label=label, choices=choices, widget=forms.RadioSelect)
+
+
+def _usd(amount: str) -> str:
+    return dollars(to_micros(amount))
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "") or "nothing"
+
+
+@dataclass(frozen=True)
+class Wording:
+    title: str
+    about: str
+    fields: Mapping[str, forms.Field]
+    reads: Callable[[Terms], str]
+
+
+_ORDER_TYPES = {
+    "market": "Market orders",
+    "short": "Short sales",
+    "short_exempt": "Short exempt sales",
+    "iso": "Intermarket sweep orders",
+    "early": "Orders before 09:30",
+    "late": "Orders from 16:00",
+}
+
+WORDINGS = {
+    "max_shares": Wording(
+        "Order size",
+        "Rejects an order for more shares.",
+        {"shares": _whole("Most shares")},
+        lambda terms: f"At most {terms['shares']:,} shares",
+    ),
+    "max_notional": Wording(
+        "Order value",
+        "Rejects an order worth more. A market order is valued at the reference price, and rejected if there "
+        "is none.",
+        {"value": DollarsField(label="Most value")},
+        lambda terms: f"At most {_usd(terms['value'])}",
+    ),
+    "price_protection": Wording(
+        "Price protection",
+        "Rejects a limit order priced this far through the reference price, or further. The greater of "
+        "the two amounts applies.",
+        {
+            "dollars": DollarsField(label="Dollars", required=False, help_text="Such as 0.50."),
+            "percent": _number("Percent", required=False),
+        },
+        lambda terms: f"The greater of {_usd(terms['dollars'])} and {terms['percent']}%",
+    ),
+    "order_types": Wording(
+        "Order types",
+        "Rejects orders of the kinds that you tick.",
+        {
+            "blocked": forms.MultipleChoiceField(
+                label="Reject", choices=list(_ORDER_TYPES.items()), widget=forms.CheckboxSelectMultiple
+            )
+        },
+        lambda terms: f"Rejects {_some([name.replace('_', ' ') for name in terms['blocked']])}",
+    ),
+    "duplicates": Wording(
+        "Duplicate orders",
+        "Rejects an order when this many with its MPID, symbol, side, size and price were accepted "
+        "within the time, on any session.",
+        {"count": _whole("Orders allowed"), "seconds": _number("Within seconds")},
+        lambda terms: f"At most {terms['count']:,} alike in {terms['seconds']} s",
+    ),
+    "capacity": Wording(
+        "Principal capacity",
+        "What happens to principal and riskless principal orders.",
+        {"mode": _one_of("They are", [("reject", "Rejected"), ("convert", "Converted to agency")])},
+        lambda terms: "Rejected" if terms["mode"] == "reject" else "Converted to agency",
+    ),
+    "adv": Wording(
+        "Share of daily volume",
+        "Rejects an order above a percentage of the symbol's average volume over 20 trading days.",
+        {
+            "percent": _number("Percent"),
+            "min_adv": _whole("Only where that volume is above", required=False, help_text="In shares."),
+        },
+        lambda terms: f"At most {terms['percent']}% of a volume above {terms['min_adv']:,}",
+    ),
+    "restricted": Wording(
+        "Restricted list",
+        "Rejects every order in these symbols.",
+        {
+            "symbols": WordsField(
+                rows=8, help_text="Paste a column, or type them with commas or spaces between."
+            )
+        },
+        lambda terms: _some(terms["symbols"]),
+    ),
+    "rate": Wording(
+        "Message rate",
+        "Rejects the message that exceeds the rate, and all after it until the pause ends or you reset.",
+        {
+            "messages": _whole("Messages"),
+            "seconds": _number("Within seconds"),
+            "pause_seconds": _number("Pause in seconds", required=False, help_text="Empty: until you reset."),
+        },
+        lambda terms: (
+            f"At most {terms['messages']:,} in {terms['seconds']} s, then "
+            + (f"a pause of {terms['pause_seconds']} s" if terms["pause_seconds"] else "none until reset")
+        ),
+    ),
+    "cancel_on_disconnect": Wording(
+        "Cancel on disconnect", "Cancels the session's open orders when it drops.", {}, lambda terms: "On"
+    ),
+    "stp": Wording(
+        "Self-trade default",
+        "It applies to orders that carry no modifier of their own.",
+        {
+            "modifier": _one_of(
+                "Modifier",
+                [
+                    ("cancel_newest", "Cancel newest: the rest of the incoming order"),
+                    ("cancel_oldest", "Cancel oldest: the resting order"),
+                    ("decrement", "Decrement: cancel the smaller, and shrink the larger by its size"),
+                    ("cancel_both", "Cancel both"),
+                ],
+            ),
+            "level": _one_of("Level", Level.choices),
+        },
+        lambda terms: (
+            f"{terms['modifier'].replace('_', ' ').capitalize()}, {Level(terms['level']).label} level"
+        ),
+    ),
+}

@@ -1,0 +1,52 @@
+"""The pages that each person is offered."""
+
+from dataclasses import dataclass
+
+from django.urls import reverse
+
+from clearing import affidavits
+from clearing.actors import Actor
+
+
+@dataclass(frozen=True, slots=True)
+class MenuItem:
+    label: str
+    url: str
+    current: bool
+    waiting: int
+
+
+def menu(path: str, actor: Actor) -> list[list[MenuItem]]:
+    """In groups: what is happening, settings, and records."""
+    firm = actor.firm
+    groups: list[list[tuple[str, str, object]]] = [
+        [
+            ("Dashboard", "dashboard", True),
+            ("Correspondents", "correspondents", firm and firm.cleared_mpids.exists()),
+            ("Alerts", "alerts", True),
+            ("Feed", "feed", actor.is_operator),
+        ],
+        [
+            ("Members", "members", actor.is_operator),
+            ("Allocation", "allocations", firm and firm.mpids.filter(clearing_firm__isnull=False).exists()),
+            ("Subscriptions", "subscriptions", firm),
+            ("Self-trade", "self_trade", True),
+            ("Affidavits", "affidavits", True),
+            ("People", "people", actor.administers(firm)),
+        ],
+        [
+            ("Mail", "mails", True),
+            ("Audit log", "audit", True),
+            ("API", "tokens", True),
+        ],
+    ]
+    waiting = {"affidavits": affidavits.waiting_for(actor).count()}
+    return [
+        [
+            MenuItem(label, url, path == url or (url != "/" and path.startswith(url)), waiting.get(name, 0))
+            for label, name, shown in group
+            if shown
+            for url in [reverse(name)]
+        ]
+        for group in groups
+    ]

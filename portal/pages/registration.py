@@ -1,0 +1,132 @@
+"""Operators' forms for firms, MPIDs and sessions."""
+
+from typing import Any
+
+from django import forms
+from django.http import HttpRequest, HttpResponse
+from django.urls import reverse
+
+from clearing.access import find_scope
+from clearing.actors import Actor
+from clearing.errors import Conflict
+from clearing.models import Firm, Interface, Mpid, Scope, ScopeKind, Session
+from clearing.registry import Registry, clean_code, registered
+from portal.pages.forms import ReasonForm, dialog
+from portal.pages.shell import page
+from risk.services.membership import registering
+
+
+class RegistrationForm(ReasonForm):
+    code = forms.CharField(max_length=32, help_text="As the engine writes it. It cannot be changed later.")
+
+    def save(self, registry: Registry, code: str) -> None:
+        raise NotImplementedError
+
+
+class FirmForm(RegistrationForm):
+    name = forms.CharField(max_length=200)
+    market_maker = forms.BooleanField(label="It is an options market maker", required=False)
+
+    def __init__(self, request: HttpRequest, firm: Firm | None, row: Any) -> None:
+        super().__init__(request, initial=forms.model_to_dict(row) if row else None)
+
+    def save(self, registry: Registry, code: str) -> None:
+        registry.firm(code, self.cleaned_data["name"], self.cleaned_data["market_maker"])
+
+
+class MpidForm(RegistrationForm):
+    clearing_firm = forms.ModelChoiceField(
+        Firm.objects.filter(active=True).order_by("name"),
+        label="Clearing Member",
+        required=False,
+        empty_label="None: it clears for itself",
+        help_text="A change ends the former Clearing Member's allocations and access at once.",
+    )
+    guarantee_reference = forms.CharField(label="Letter of guarantee", required=False, max_length=100)
+    guarantee_date = forms.DateField(
+        label="Date of the letter", required=False, widget=forms.DateInput({"type": "date"}, "%Y-%m-%d")
+    )
+
+    def __init__(self, request: HttpRequest, firm: Firm, row: Any) -> None:
+        super().__init__(request, initial=forms.model_to_dict(row) if row else None)
+        self.firm = firm
+
+    def save(self, registry: Registry, code: str) -> None:
+        terms = self.cleaned_data
+        reference, dated = terms["guarantee_reference"], terms["guarantee_date"]
+        if "clearing_firm" in self.changed_data and "guarantee_reference" not in self.changed_data:
+            # What the form was filled in with is the former Clearing Member's letter.
+            reference, dated = "", dated if "guarantee_date" in self.changed_data else None
+        registry.mpid(self.firm, code, terms["clearing_firm"], reference, dated)
+
+
+class SessionForm(RegistrationForm):
+    mpids = forms.ModelMultipleChoiceField(Mpid.objects.none())
+    interface = forms.ChoiceField(choices=Interface.choices, initial=Interface.FIX, widget=forms.RadioSelect)
+
+    def __init__(self, request: HttpRequest, firm: Firm, row: Any) -> None:
+        initial = {"interface": row.interface, "mpids": list(row.scope.mpids.all())} if row else None
+        super().__init__(request, initial=initial)
+        self.fields["mpids"] = forms.ModelMultipleChoiceField(
+            firm.mpids.order_by("code"), label="MPIDs that it carries", widget=forms.CheckboxSelectMultiple
+        )
+
+    def save(self, registry: Registry, code: str) -> None:
+        mpids, interface = list(self.cleaned_data["mpids"]), Interface(self.cleaned_data["interface"])
+        for mpid in mpids:
+            registry.session(mpid, code, interface)
+        registry.keep_only(Session.objects.get(code=code), mpids)
+
+
+_FORMS: dict[str, Any] = {ScopeKind.FIRM: FirmForm, ScopeKind.MPID: MpidForm, ScopeKind.SESSION: SessionForm}
+
+
+@page("GET", "POST", operators_only=True)
+def add(request: HttpRequest, actor: Actor, kind: ScopeKind, key: str = "") -> HttpResponse:
+    firm = find_scope(actor, key).firm if key else None
+    form = _FORMS[kind](request, firm, None)
+
+    def save(terms: dict[str, Any]) -> str:
+        code = clean_code(terms["code"], "code")
+        with registering(actor, terms["reason"]) as registry:
+            if Scope.objects.filter(key=f"{kind}:{code}").exists():
+                raise Conflict(f"{kind.label} {code} is registered already.", field="code")
+            form.save(registry, code)
+        return f"{kind.label} {code} is registered."
+
+    title = f"New {'MPID' if kind is ScopeKind.MPID else kind} of {firm}" if firm else "New firm"
+    return dialog(request, form, save, title=title, button="Register", back=reverse("members"))
+
+
+@page("GET", "POST", operators_only=True)
+def edit(request: HttpRequest, actor: Actor, key: str) -> HttpResponse:
+    scope = find_scope(actor, key)
+    row = registered(scope)
+    form = _FORMS[scope.kind](request, scope.firm, row)
+    del form.fields["code"]
+
+    def save(terms: dict[str, Any]) -> str:
+        with registering(actor, terms["reason"]) as registry:
+            form.save(registry, scope.code)
+        return f"{scope.label} is saved."
+
+    toggle = ("Deactivate", "deactivate") if row.active else ("Reactivate", "reactivate")
+    links = [(toggle[0], reverse(toggle[1], args=[scope.key]))]
+    return dialog(request, form, save, title=scope.label, button="Save", back=reverse("members"), links=links)
+
+
+@page("GET", "POST", operators_only=True)
+def set_active(request: HttpRequest, actor: Actor, key: str, active: bool) -> HttpResponse:
+    scope, verb = find_scope(actor, key), "Reactivate" if active else "Deactivate"
+
+    def save(terms: dict[str, Any]) -> str:
+        with registering(actor, terms["reason"]) as registry:
+            registry.set_active(scope, active)
+        return f"{scope.label} is {verb.lower()}d."
+
+    intro = "It will be able to trade again, under the limits that it had."
+    if not active:
+        intro = "Its open orders will be cancelled and new ones rejected. Its limits and history are kept."
+        intro += " Its people and tokens will lose access." if scope.kind == ScopeKind.FIRM else ""
+    words = {"title": f"{verb} {scope.label}", "intro": intro, "button": verb, "back": reverse("members")}
+    return dialog(request, ReasonForm(request), save, danger=not active, links=(), **words)

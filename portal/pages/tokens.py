@@ -1,0 +1,66 @@
+"""Self-service API tokens."""
+
+from datetime import timedelta
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils import timezone
+
+from clearing import tokens
+from clearing.actors import Actor
+from clearing.models import Party
+from portal.pages.forms import Form, WordsField
+from portal.pages.paging import newest_first
+from portal.pages.shell import page
+
+
+class TokenForm(Form):
+    name = forms.CharField(max_length=100, help_text="What will use it. The audit log shows this.")
+    party = forms.ChoiceField(
+        label="For",
+        choices=[(Party.OPERATOR, "You, as an operator"), (Party.ENGINE, "The matching engine")],
+        initial=Party.OPERATOR,
+        widget=forms.RadioSelect,
+    )
+    read_only = forms.BooleanField(label="Read-only", required=False)
+    days = forms.IntegerField(
+        label="Expires in days", min_value=1, max_value=3650, required=False, help_text="Empty: never."
+    )
+    networks = WordsField(
+        label="Allowed addresses",
+        required=False,
+        help_text="Addresses or ranges, such as 203.0.113.0/24. Empty: from anywhere.",
+    )
+
+
+@page("GET", "POST")
+def overview(request: HttpRequest, actor: Actor) -> HttpResponse:
+    if (prefix := request.POST.get("revoke", "")) and prefix.isprintable():
+        tokens.revoke(actor, prefix)
+        messages.success(request, f"The token {prefix} is revoked.")
+        return redirect("tokens")
+    return render(request, "tokens.html", {"page": newest_first(request, tokens.visible(actor))})
+
+
+@page("GET", "POST")
+def new(request: HttpRequest, actor: Actor) -> HttpResponse:
+    form = TokenForm(request, initial={"days": 365, "read_only": actor.read_only})
+    form.fields["read_only"].disabled = actor.read_only
+    if not actor.is_operator:
+        del form.fields["party"]
+    if form.is_valid():
+        with form.showing_refusals():
+            terms = dict(form.cleaned_data)
+            party, days = Party(terms.pop("party", Party.FIRM)), terms.pop("days")
+            expires_at = timezone.now() + timedelta(days) if days else None
+            # Shown in this answer alone. A redirect would have to keep it in the session.
+            secret = tokens.issue(actor, party, actor.firm, expires_at=expires_at, **terms)
+            return render(request, "token.html", {"secret": secret, "name": terms["name"]})
+    words = {"title": "New API token", "button": "Create", "back": reverse("tokens")}
+    intro = (
+        "" if actor.is_operator else "It acts for your firm with your rights, and ends if you are removed."
+    )
+    return render(request, "forms/dialog.html", {"form": form, "intro": intro, **words})

@@ -1,0 +1,100 @@
+"""Setting and removing controls (Rule 2618(a)(1)). They stay with the member, whatever it allocates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django.db import transaction
+from django.utils import timezone
+
+from clearing import audit
+from clearing.actors import Actor
+from clearing.errors import Conflict, Forbidden, Invalid, NotFound
+from clearing.models import Audience, Level, Scope, ScopeKind, Session
+from risk import commands
+from risk.core.controls import BadControl, Control, Stp, control_parameters, parse_control
+from risk.models import ControlSetting
+from risk.selectors.engine import control_terms
+from risk.services.limits import locked_scope
+
+
+@transaction.atomic
+def set_control(
+    actor: Actor, scope_key: str, name: str, parameters: Mapping[str, Any], *, reason: str = ""
+) -> ControlSetting:
+    scope = members_scope(actor, scope_key)
+    control = checked(scope, name, parameters)
+    setting = ControlSetting.objects.filter(scope=scope, name=name, qualifier=control.qualifier).first()
+    before = _describe(setting) if setting else None
+    setting = setting or ControlSetting(scope=scope, name=name, qualifier=control.qualifier)
+    setting.parameters = control_parameters(control)
+    if _describe(setting) != before:
+        setting.set_by, setting.set_at = actor.name, timezone.now()
+        setting.save()
+        _announce(actor, setting, before, _describe(setting), reason)
+    return setting
+
+
+@transaction.atomic
+def remove_control(actor: Actor, scope_key: str, name: str, qualifier: str = "", *, reason: str = "") -> None:
+    scope = members_scope(actor, scope_key)
+    if (
+        setting := ControlSetting.objects.filter(scope=scope, name=name, qualifier=qualifier).first()
+    ) is None:
+        raise NotFound(f"{scope.label} has no such control.")
+    clear(actor, setting, reason)
+
+
+def clear(actor: Actor, setting: ControlSetting, reason: str) -> None:
+    """The caller holds the firm's lock."""
+    setting.delete()
+    _announce(actor, setting, _describe(setting), None, reason)
+
+
+def members_scope(actor: Actor, scope_key: str) -> Scope:
+    scope = locked_scope(actor, scope_key)
+    require_member(actor, scope)
+    return scope
+
+
+def require_member(actor: Actor, scope: Scope) -> None:
+    if actor.firm != scope.firm:
+        raise Forbidden(f"Only {scope.firm} sets the controls of {scope.label}.")
+    actor.require_write()
+
+
+def checked(scope: Scope, name: str, parameters: Mapping[str, Any]) -> Control:
+    try:
+        control = parse_control(name, parameters, scope.key)
+    except BadControl as error:
+        raise Invalid(str(error), field=error.field) from None
+    if isinstance(control, Stp) and (lacking := sessions_lacking(scope, Level(control.level))):
+        message = f"{', '.join(lacking)} has no identifier at that level, so its orders would be rejected."
+        raise Conflict(message, field="level", code="no_identifier")
+    return control
+
+
+def sessions_lacking(scope: Scope, level: Level) -> list[str]:
+    if level in (Level.MPID, Level.MEMBER):
+        return []
+    sessions = Session.objects.filter(active=True).exclude(identifiers__level=level).order_by("code")
+    within = {"scope": scope} if scope.kind == ScopeKind.SESSION else {"scope__mpids__scope": scope}
+    return list(sessions.filter(**within).values_list("code", flat=True))
+
+
+def _describe(setting: ControlSetting) -> dict[str, object]:
+    return {"control": setting.name, **setting.parameters}
+
+
+def _announce(
+    actor: Actor,
+    setting: ControlSetting,
+    before: dict[str, object] | None,
+    after: dict[str, object] | None,
+    reason: str,
+) -> None:
+    action = "control.removed" if after is None else "control.changed" if before else "control.set"
+    scope = setting.scope
+    audit.record(
+        actor, action, scope=scope, before=before, after=after, reason=reason, audience=Audience.SETTINGS
+    )
+    commands.issue("control", scope.key, control_terms(setting, removed=after is None))

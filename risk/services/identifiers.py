@@ -1,0 +1,134 @@
+"""Trading groups, and what follows whenever identifiers change."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from django.db import transaction
+
+from clearing import audit, identifiers
+from clearing.actors import Actor
+from clearing.errors import Conflict, Forbidden, Invalid, NotFound
+from clearing.identifiers import Joined
+from clearing.locks import lock_firms, lock_registry
+from clearing.models import Firm, Identifier, Level, Session
+from clearing.text import clean_line
+from risk import commands
+from risk.core.controls import Stp
+from risk.mail.identifiers import announce_cleared_defaults
+from risk.models import ControlSetting
+from risk.selectors.engine import identifier_terms
+from risk.services import controls
+
+
+@contextmanager
+def reassigning(actor: Actor, firms: Collection[Firm] = ()) -> Iterator[None]:
+    """Tell the engine and the audit log of whatever the body does to identifiers, directly or not.
+
+    The caller holds the registry's lock and no firm's. Those of `firms` are taken here, with the others'.
+    """
+    before = {joined.identifier: joined for joined in identifiers.assigned()}
+    yield
+    identifiers.follow_affidavits()
+    after = {joined.identifier: joined for joined in identifiers.assigned()}
+    changes = [
+        (before.get(code), after.get(code)) for code in before | after if before.get(code) != after.get(code)
+    ]
+    touched = {code for change in changes for joined in change if joined for code in joined.sessions}
+    owners = dict(Session.objects.filter(code__in=touched).values_list("code", "firm"))
+    lock_firms([*owners.values(), *(firm.pk for firm in firms)])
+    # Defaults first, so that the engine never has one without its identifier.
+    _clear_defaults(actor, _memberships(before.values()) - _memberships(after.values()))
+    # And gains before losses, so that a session which moves is never without one.
+    for old, new in sorted(changes, key=lambda change: len(_sessions(change[0])) - len(_sessions(change[1]))):
+        _record(actor, old, new, owners)
+
+
+@transaction.atomic
+def save_group(actor: Actor, pk: int | None, name: str, sessions: Collection[str]) -> Joined:
+    firm = _require_firm(actor)
+    group = find_group(actor, pk) if pk else Identifier(level=Level.GROUP)
+    group.name = clean_line(name, "name", 100, required=True)
+    others = Identifier.objects.filter(level=Level.GROUP, firms=firm).exclude(pk=group.pk)
+    if others.filter(name__iexact=group.name).exists():
+        raise Conflict(f"{firm} has a group called {group.name} already.", field="name")
+    codes = {code.strip().upper() for code in sessions}
+    own = set(firm.sessions.values_list("code", flat=True))
+    if not codes or codes - own:
+        raise Invalid(f"Choose one or more of the sessions of {firm}.", field="sessions")
+    if taken := Session.objects.filter(code__in=codes, identifiers__in=others).first():
+        raise Conflict(f"{taken} is in another group, and a session has only one.", field="sessions")
+    with reassigning(actor):
+        group.save()
+        group.firms.add(firm)
+        identifiers.set_sessions(group, codes)
+    return Joined(group.code, Level.GROUP, sorted(codes), group.name, group.pk)
+
+
+@transaction.atomic
+def delete_group(actor: Actor, pk: int) -> None:
+    find_group(actor, pk)
+    _require_firm(actor)
+    with reassigning(actor):
+        find_group(actor, pk).delete()
+
+
+def find_group(actor: Actor, pk: int) -> Identifier:
+    group = (
+        Identifier.objects.filter(pk=pk, level=Level.GROUP, firms=actor.firm).first() if actor.firm else None
+    )
+    if group is None:
+        raise NotFound("There is no such trading group.")
+    return group
+
+
+def _require_firm(actor: Actor) -> Firm:
+    if actor.firm is None:
+        raise Forbidden("Each firm defines its own trading groups.")
+    actor.require_write()
+    lock_registry()
+    return actor.firm
+
+
+def _sessions(joined: Joined | None) -> list[str]:
+    return joined.sessions if joined else []
+
+
+def _memberships(rows: Collection[Joined]) -> set[tuple[str, Level]]:
+    return {(session, joined.level) for joined in rows for session in joined.sessions}
+
+
+def _clear_defaults(actor: Actor, lost: set[tuple[str, Level]]) -> None:
+    """A default whose identifier is gone would have every order rejected."""
+    if not lost:
+        return
+    cleared = []
+    for setting in ControlSetting.objects.filter(name=Stp.name).select_related("scope__firm").order_by("pk"):
+        level = Level(setting.parameters["level"])
+        if any((code, level) in lost for code in controls.sessions_lacking(setting.scope, level)):
+            controls.clear(actor, setting, f"Its {level.label} identifier has ended.")
+            cleared.append(setting)
+    announce_cleared_defaults(cleared)
+
+
+def _record(actor: Actor, old: Joined | None, new: Joined | None, owners: dict[str, int]) -> None:
+    """Each firm's log names its own sessions only."""
+    either = new or old
+    assert either
+    commands.issue(
+        "identifier", commands.EXCHANGE, identifier_terms(replace(either, sessions=_sessions(new)))
+    )
+    action = "identifier.ended" if new is None else "identifier.changed" if old else "identifier.issued"
+    for firm in Firm.objects.filter(pk__in={owners[code] for code in (*_sessions(old), *_sessions(new))}):
+        before, after = (
+            {
+                "identifier": joined.identifier,
+                "name": joined.name,
+                "sessions": [code for code in joined.sessions if owners[code] == firm.pk],
+            }
+            if joined
+            else None
+            for joined in (old, new)
+        )
+        if before != after:
+            audit.record(actor, action, firm=firm, before=before, after=after)

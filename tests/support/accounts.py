@@ -1,0 +1,26 @@
+import time
+
+from allauth.mfa.totp.internal.auth import format_hotp_value, hotp_value
+from django.test import Client
+
+from clearing.models import User
+
+PASSWORD = "a long test password"
+
+
+def give_password(email):
+    user = User.objects.get(email=email)
+    user.set_password(PASSWORD)
+    user.save()
+
+
+def browser():
+    return Client(SERVER_NAME="localhost")
+
+
+def sign_in(client, email, password=PASSWORD):
+    return client.post("/accounts/login/", {"login": email, "password": password}, follow=True)
+
+
+def app_code(secret, periods_on=0):
+    return format_hotp_value(hotp_value(secret, int(time.time()) // 30 + periods_on))
