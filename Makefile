@@ -27,6 +27,7 @@ lint: .venv/for-developing
 	$(BIN)/python -W ignore::RuntimeWarning manage.py makemigrations --check --dry-run
 
 bench: .venv/for-developing
+	$(INSTALL) '.[bench]'
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/pip:

@@ -6,7 +6,7 @@ import platform
 
 import click
 
-NAMES = ("throughput",)
+NAMES = ("throughput", "gate")
 
 
 @click.command()

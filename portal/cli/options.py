@@ -7,6 +7,8 @@ from django.db import connections
 
 from portal.local.folder import DataFolder
 from portal.local.stack import joined, set_up_django
+from risk.feeds.tables import MAX_BYTES
+from risk.feeds.text import UnreadableFile
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -26,3 +28,13 @@ def database(data: Path | None) -> Iterator[None]:
             yield
         finally:
             connections.close_all()
+
+
+@contextmanager
+def table_file(path: Path) -> Iterator[bytes]:
+    """Its content, or enough of it to be refused as too large. A fault in it gets the file's name."""
+    try:
+        with path.open("rb") as stream:
+            yield stream.read(MAX_BYTES + 1)
+    except UnreadableFile as error:
+        raise click.ClickException(f"{path.name}: {error}") from None

@@ -59,6 +59,8 @@ _ORDER_TYPES = {
     "late": "Orders from 16:00",
 }
 
+_PERIOD = _number("Within seconds", help_text="From 1 to 24,300.")
+
 WORDINGS = {
     "max_shares": Wording(
         "Order size",
@@ -140,6 +142,41 @@ WORDINGS = {
     ),
     "cancel_on_disconnect": Wording(
         "Cancel on disconnect", "Cancels the session's open orders when it drops.", {}, lambda terms: "On"
+    ),
+    "single_side": Wording(
+        "Single side protection",
+        "When an option order trades in full, cancels and blocks that side of that option until you reset it.",
+        {},
+        lambda terms: "On",
+    ),
+    "arm": Wording(
+        "Aggregate Risk Manager",
+        "Each fill adds its share of its order. When a class reaches the percentage within the time, its "
+        "orders are cancelled and blocked until you reset it.",
+        {
+            "underlying": forms.CharField(
+                label="Class",
+                required=False,
+                max_length=128,
+                help_text="Empty: all with no setting of their own.",
+            ),
+            "percent": _number("Percent"),
+            "seconds": _number("Within seconds", help_text="Up to 15."),
+        },
+        lambda terms: f"{terms['percent']}% in {terms['seconds']} s, in {terms['underlying'] or 'any class'}",
+    ),
+    "arm_class": Wording(
+        "Class protection",
+        "Locks a class whose Aggregate Risk Manager triggers this often. The lock has its own reset.",
+        {"triggers": _whole("Triggers", help_text="From 3 to 99."), "seconds": _PERIOD},
+        lambda terms: f"{terms['triggers']} triggers in {terms['seconds']} s",
+    ),
+    "arm_firm": Wording(
+        "Firm protection",
+        "Locks all classes when this many different ones trigger, over all your MPIDs. The lock has its own "
+        "reset.",
+        {"classes": _whole("Classes"), "seconds": _PERIOD},
+        lambda terms: f"{terms['classes']:,} classes in {terms['seconds']} s",
     ),
     "stp": Wording(
         "Self-trade default",

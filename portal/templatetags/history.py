@@ -1,13 +1,12 @@
 """An audit entry in words."""
 
 from collections.abc import Iterator, Mapping
-from decimal import Decimal
 from typing import NamedTuple
 
 from django import template
 
 from clearing.models import AuditEntry
-from risk.core.money import MICROS_PER_DOLLAR, dollars
+from risk.core.money import dollars, from_plain
 
 register = template.Library()
 
@@ -49,7 +48,7 @@ def _flat(facts: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, 
         if isinstance(value, dict):
             yield from _flat(value, "" if key == "limits" else f"{name} ")
         elif key in _AMOUNTS and isinstance(value, str):
-            yield name, dollars(int(Decimal(value) * MICROS_PER_DOLLAR))
+            yield name, dollars(from_plain(value))
         elif isinstance(value, bool):
             yield name, "yes" if value else "no"
         elif isinstance(value, list):

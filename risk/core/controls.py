@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import timedelta
 from decimal import Decimal
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
@@ -12,6 +12,8 @@ from risk.core.events import Micros, Name, Shares
 from risk.core.money import MICROS_PER_DOLLAR, plain, to_micros
 
 MAX_SYMBOLS = 20_000
+
+S = TypeVar("S", bound=Struct)
 
 Modifier = Literal["cancel_newest", "cancel_oldest", "decrement", "cancel_both"]
 StpLevel = Literal["mpid", "member", "group", "affiliate", "multiple_access"]
@@ -130,6 +132,76 @@ class Stp(Control, frozen=True):
     level: StpLevel = "mpid"
 
 
+class SingleSide(Control, frozen=True):
+    name = "single_side"
+    kinds = ("mpid",)
+
+
+class Arm(Control, frozen=True):
+    """The Aggregate Risk Manager, for one class or, with none, for all that have no setting of their own."""
+
+    name = "arm"
+    kinds = ("mpid",)
+    most = {"percent": 1_000_000, "seconds": 15}
+    percent: Millionths
+    seconds: Millionths
+    underlying: Name | None = None
+
+    @property
+    def qualifier(self) -> str:
+        return self.underlying or ""
+
+
+class ArmClass(Control, frozen=True):
+    name = "arm_class"
+    kinds = ("mpid",)
+    triggers: Annotated[int, Meta(ge=3, le=99)]
+    seconds: Millionths
+
+    def __post_init__(self) -> None:
+        _check_period(self.seconds)
+
+
+class ArmFirm(Control, frozen=True):
+    name = "arm_firm"
+    kinds = ("firm",)
+    classes: Annotated[int, Meta(ge=1, le=100_000)]
+    seconds: Millionths
+
+    def __post_init__(self) -> None:
+        _check_period(self.seconds)
+
+
+class Collar(Struct, frozen=True, forbid_unknown_fields=True):
+    """The exchange's trading collar (Rule 2618(b)). The percentage depends on the reference price."""
+
+    dollars: Micros = Micros(0)
+    percent_to_25: Millionths = Millionths(10_000_000)
+    percent_to_50: Millionths = Millionths(5_000_000)
+    percent_above: Millionths = Millionths(3_000_000)
+
+    def __post_init__(self) -> None:
+        if not all(0 < percent <= HUNDRED_PERCENT for percent in self._percents):
+            raise ValueError("Each percentage is above 0 and at most 100")
+
+    def width(self, reference_micros: int) -> int:
+        band = sum(reference_micros > bound * MICROS_PER_DOLLAR for bound in (25, 50))
+        return max(self.dollars, reference_micros * self._percents[band] // HUNDRED_PERCENT)
+
+    @property
+    def _percents(self) -> tuple[int, int, int]:
+        return self.percent_to_25, self.percent_to_50, self.percent_above
+
+
+class Defaults(Struct, frozen=True, forbid_unknown_fields=True):
+    """What operators set for everyone."""
+
+    price_protection: PriceProtection = PriceProtection(
+        dollars=Micros(500_000), percent=Millionths(10_000_000)
+    )
+    collar: Collar = Collar()
+
+
 CONTROLS: dict[str, type[Control]] = {kind.name: kind for kind in Control.__subclasses__()}
 
 
@@ -138,17 +210,22 @@ def parse_control(name: str, parameters: Mapping[str, Any], scope: str | None = 
         raise BadControl(f"There is no control {name[:40]!r}. There are {', '.join(CONTROLS)}.", "control")
     if scope and scope.partition(":")[0] not in kind.kinds:
         raise BadControl(f"{name} is set on {' or '.join(kind.kinds)} scopes only.", "scope")
-    terms = {field: _tidy(field, value) for field, value in parameters.items()}
-    try:
-        return msgspec.convert(terms, kind, dec_hook=read_exactly)
-    except msgspec.ValidationError as error:
-        cause, _, path = str(error).partition(" - at `$.")
-        raise BadControl(f"{cause[:200]}.", path.rstrip("`").partition("[")[0] or None) from None
+    return _convert({field: _tidy(field, value) for field, value in parameters.items()}, kind)
 
 
-def control_parameters(control: Control) -> dict[str, Any]:
-    """As JSON has them, and `parse_control` takes them."""
+def parse_defaults(parameters: Mapping[str, Any]) -> Defaults:
+    return _convert(parameters, Defaults)
+
+
+def control_parameters(control: Struct) -> dict[str, Any]:
+    """As JSON has them, and `parse_control` or `parse_defaults` takes them."""
     return {field: _plainly(value) for field, value in msgspec.structs.asdict(control).items()}
+
+
+def why_not_for(control: Control, *, market_maker: bool) -> str | None:
+    if isinstance(control, ArmClass | ArmFirm) and not market_maker:
+        return "Class and firm protection are for market makers only."
+    return None
 
 
 def read_exactly(kind: type[int], value: object) -> int:
@@ -156,12 +233,30 @@ def read_exactly(kind: type[int], value: object) -> int:
     return kind(to_micros(value))
 
 
+def _convert(terms: Mapping[str, Any], kind: type[S]) -> S:
+    try:
+        return msgspec.convert(terms, kind, dec_hook=read_exactly)
+    except msgspec.ValidationError as error:
+        cause, _, path = str(error).partition(" - at `$.")
+        field = path.partition("`")[0].partition("[")[0]
+        raise BadControl(f"{field}{field and ': '}{cause[:200]}.", field or None) from None
+
+
+def _check_period(seconds: int) -> None:
+    if not MICROS_PER_DOLLAR <= seconds <= 24_300 * MICROS_PER_DOLLAR:
+        raise ValueError("Expected from 1 to 24,300 - at `$.seconds`")
+
+
 def _tidy(field: str, value: Any) -> Any:
     if field in ("symbols", "underlying"):
         return [_symbol(one) for one in value] if isinstance(value, list) else _symbol(value)
     if field == "pause_seconds" and value in (0, "0"):
         return None
-    return int(value) if isinstance(value, Decimal) and abs(value) < 10**15 and value == int(value) else value
+    return (
+        int(value)
+        if isinstance(value, Decimal) and value.adjusted() in range(15) and value == int(value)
+        else value
+    )
 
 
 def _symbol(value: object) -> object:
@@ -171,6 +266,8 @@ def _symbol(value: object) -> object:
 
 
 def _plainly(value: object) -> object:
+    if isinstance(value, Struct):
+        return control_parameters(value)
     if isinstance(value, Millionths):
         return plain(value) if value % MICROS_PER_DOLLAR else value // MICROS_PER_DOLLAR
     if isinstance(value, Micros):

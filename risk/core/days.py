@@ -18,6 +18,11 @@ def trading_days(moments: Sequence[datetime]) -> list[date]:
     return list(map(trading_day, moments))
 
 
+def regular_hours(day: date) -> tuple[datetime, datetime]:
+    opens, closes = (datetime.combine(day, at, NEW_YORK) for at in (time(9, 30), time(16)))
+    return opens.astimezone(UTC), closes.astimezone(UTC)
+
+
 def day_span(day: date) -> tuple[datetime, datetime]:
     """From its first instant to the next day's, in UTC."""
     start, end = (datetime.combine(day + timedelta(days), time.min, NEW_YORK) for days in (0, 1))

@@ -25,7 +25,9 @@ SharesOrNone = Annotated[int, Meta(ge=0, le=MAX_SHARES)]
 Side = Literal["buy", "sell", "short", "short_exempt"]
 
 # Cancels that the exchange makes wholesale. A net value swings while they run, so they raise nothing.
-MASS_CANCEL_REASONS = frozenset({"limit", "kill_switch", "purge", "cancel_on_disconnect", "deactivated"})
+MASS_CANCEL_REASONS = frozenset(
+    {"limit", "kill_switch", "purge", "cancel_on_disconnect", "deactivated", "expired"}
+)
 
 
 class _Event(Struct, kw_only=True, tag_field="type", omit_defaults=True, gc=False):
@@ -109,7 +111,39 @@ class Reject(_Event, kw_only=True, tag="reject"):
             self.scope = f"{kind.lower()}{colon}{code.upper()}"
 
 
-Event = Order | Replace | Cancel | Fill | Bust | Correct | Reject
+class Near(_Event, kw_only=True, tag="near"):
+    """An order came close to a per-order control."""
+
+    control: Name
+    scope: Name
+    level: Annotated[int, Meta(ge=1, le=100)]
+    message: str = ""
+
+
+class _Protection(_Event, kw_only=True):
+    control: Literal["rate", "single_side", "arm", "arm_class", "arm_firm"]
+    scope: Name
+    symbol: Name | None = None
+    side: Literal["buy", "sell"] | None = None
+
+    @property
+    def subject(self) -> tuple[str, str, str, str, str]:
+        """What names the protection, from its trigger to its reset."""
+        return self.control, self.scope, self.underlying or "", self.symbol or "", self.side or ""
+
+
+class Trigger(_Protection, kw_only=True, tag="trigger"):
+    """A protection has engaged. It holds until its reset or, for a rate's pause, `until`."""
+
+    until: Annotated[datetime, Meta(tz=True)] | None = None
+    message: str = ""
+
+
+class Reset(_Protection, kw_only=True, tag="reset"):
+    pass
+
+
+Event = Order | Replace | Cancel | Fill | Bust | Correct | Reject | Near | Trigger | Reset
 
 
 def event_type(event: Event) -> str:

@@ -103,7 +103,7 @@ class Ledger:
         self.accounts: dict[tuple[date, str], Account] = {}
         self.orders: dict[Key, OpenOrder] = {}
         self.trades: dict[Key, Trade] = {}
-        self._limits = {scope: dict(by_metric) for scope, by_metric in limits.items()}
+        self.limits = {scope: dict(by_metric) for scope, by_metric in limits.items()}
         self._tracks = tracks or {}
         self._routes: dict[tuple[date, Scopes], list[Account]] = {}
         self._scopes: dict[tuple[str, str], Scopes] = {}
@@ -120,7 +120,7 @@ class Ledger:
         watches = {
             metric: self._watch(day, scope, metric, used.get(metric, {}), blocks.get(metric))
             for metric in Metric
-            if metric in self._limits.get(scope, ())
+            if metric in self.limits.get(scope, ())
         }
         account = self.accounts[day, scope] = Account(exposure, watches)
         return account
@@ -140,11 +140,32 @@ class Ledger:
             return self._replace(day, event)
         if isinstance(event, Reject):
             return self._reject(day, event)
-        return self._amend(event.ref_day or day, event)
+        if isinstance(event, Bust | Correct):
+            return self._amend(event.ref_day or day, event)
+        return []
+
+    def open_order(self, key: Key, order: Order, scopes: Scopes, accounts: list[Account]) -> list[Crossing]:
+        """The last step of `apply` for a limit order that rests. The gate has taken the others already."""
+        qty, price_micros, resting_qty = order.qty, order.price or 0, order.resting_qty
+        if resting_qty is None or resting_qty > qty:
+            resting_qty = qty
+        sign = 1 if order.side == "buy" else -1
+        self.orders[key] = OpenOrder(scopes, order.symbol, sign, price_micros, qty, resting_qty)
+        return self._judge(accounts) if _move_open(accounts, sign, resting_qty * price_micros) else []
+
+    def set_member(self, member: Member) -> None:
+        self.member = member
+        self._scopes.clear()
+
+    def begin_day(self, day: date) -> None:
+        """For a ledger that lives across days: forget all but the limits."""
+        self.today = day
+        for entries in (self.accounts, self.orders, self.trades, self._routes):
+            entries.clear()
 
     def set_limit(self, scope: str, metric: Metric, new: Limit | None) -> LimitChange:
         """Put another limit in force, or none. Edits, allocation and revocation all come to this."""
-        limits = self._limits.setdefault(scope, {})
+        limits = self.limits.setdefault(scope, {})
         old = limits.pop(metric, None)
         if new is not None:
             limits[metric] = new
@@ -173,13 +194,8 @@ class Ledger:
         key = (day, event.session, event.order_id)
         if key in self.orders:
             raise Contradiction(f"Order {event.order_id} is already open on this session")
-        qty, price_micros, resting_qty = event.qty, event.price, event.resting_qty
-        if resting_qty is None or resting_qty > qty:
-            resting_qty = qty
-        sign = 1 if event.side == "buy" else -1
         scopes = self._scopes_of(event)
-        self.orders[key] = OpenOrder(scopes, event.symbol, sign, price_micros, qty, resting_qty)
-        return self._judge(self._book_open(day, scopes, sign, resting_qty * price_micros))
+        return self.open_order(key, event, scopes, self.accounts_of(day, scopes))
 
     def _cancel(self, day: date, event: Cancel) -> list[Crossing]:
         accounts = self._reduce((day, event.session, event.order_id), event.qty)
@@ -201,7 +217,8 @@ class Ledger:
         if event.underlying:
             return []
         key = (day, event.session, event.id)
-        waiting = self.trades.get(key)
+        if (waiting := self.trades.get(key)) and waiting.sign:
+            return []
         trade = self.trades[key] = Trade(
             self._scopes_of(event),
             1 if event.side == "buy" else -1,
@@ -229,10 +246,10 @@ class Ledger:
             return []
         if event.scope not in self._scopes_of(event):
             raise Contradiction(f"The reject names {event.scope}, where this MPID and session do not count")
-        limit = self._limits.get(event.scope, {}).get(event.metric)
+        limit = self.limits.get(event.scope, {}).get(event.metric)
         if limit is None or limit.value_micros > event.limit:
             return []
-        [account] = self._accounts(day, (event.scope,))
+        [account] = self.accounts_of(day, (event.scope,))
         crossing = account.watches[event.metric].breach(account.exposure[event.metric])
         return [crossing] if crossing else []
 
@@ -250,19 +267,14 @@ class Ledger:
     def _book_open(self, day: date, scopes: Scopes, sign: int, change_micros: int) -> list[Account]:
         if not change_micros:
             return []
-        signed_micros, size_micros = sign * change_micros, abs(change_micros)
-        accounts = self._routes.get((day, scopes)) or self._accounts(day, scopes)
-        for account in accounts:
-            exposure = account.exposure
-            exposure.gross_open += change_micros
-            exposure.net_open += signed_micros
-            account.slack_micros -= size_micros
+        accounts = self.accounts_of(day, scopes)
+        _move_open(accounts, sign, change_micros)
         return accounts
 
     def _book_trade(self, day: date, trade: Trade, change_micros: int) -> list[Account]:
         if not (change_micros and trade.sign):
             return []
-        accounts = self._accounts(day, trade.scopes)
+        accounts = self.accounts_of(day, trade.scopes)
         for account in accounts:
             account.exposure.gross_trade += change_micros
             account.exposure.net_trade += trade.sign * change_micros
@@ -283,7 +295,7 @@ class Ledger:
             scopes = self._scopes[source] = self.member.scopes(*source)
         return scopes
 
-    def _accounts(self, day: date, scopes: Scopes) -> list[Account]:
+    def accounts_of(self, day: date, scopes: Scopes) -> list[Account]:
         if (accounts := self._routes.get((day, scopes))) is None:
             accounts = self._routes[day, scopes] = [
                 self.accounts.get((day, scope)) or self.open_account(day, scope, Exposure(), {}, {})
@@ -295,8 +307,20 @@ class Ledger:
         self, day: date, scope: str, metric: Metric, used: Mapping[int, int], block: Action | None
     ) -> Watch:
         tracks = {EVERYONE: STANDARD_LEVELS, **self._tracks.get(scope, {})}
-        limit = self._limits[scope][metric]
+        limit = self.limits[scope][metric]
         # A subscription that has just got a track of its own does not raise again what everyone has had.
         had = [level for level in (*STANDARD_LEVELS, BREACH) if level <= used.get(EVERYONE, 0)]
         shared = {track: level for track in tracks for level in had if level in (*tracks[track], BREACH)}
         return Watch(day, scope, metric, limit, tracks, day >= self.today, {**shared, **used}, block)
+
+
+def _move_open(accounts: list[Account], sign: int, change_micros: int) -> bool:
+    """Returns whether any of them now needs judging."""
+    signed_micros, size_micros, due = sign * change_micros, abs(change_micros), False
+    for account in accounts:
+        exposure = account.exposure
+        exposure.gross_open += change_micros
+        exposure.net_open += signed_micros
+        account.slack_micros -= size_micros
+        due = due or account.slack_micros <= 0
+    return due and size_micros > 0

@@ -31,6 +31,12 @@ def to_micros(amount: object) -> int:
     raise AmountError("An amount has at most six decimals")
 
 
+def from_plain(text: str) -> int:
+    """The reverse of `plain`, for sums that the portal wrote: they may be negative, and of any size."""
+    whole, _, fraction = text.partition(".")
+    return int(whole + fraction.ljust(6, "0"))
+
+
 def _to_decimal(amount: object) -> Decimal:
     if type(amount) is int or isinstance(amount, Decimal) or type(amount) is str:
         text = str(amount)

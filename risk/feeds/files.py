@@ -8,7 +8,7 @@ from datetime import date, datetime
 from typing import BinaryIO, cast
 
 from risk.core.days import NEW_YORK, trading_day
-from risk.core.events import Bust, Correct, Event
+from risk.core.events import Bust, Correct, Event, Near, Reset, Trigger
 from risk.feeds.jsonl import MAX_LINE_BYTES
 from risk.feeds.text import UnreadableFile, unicode_encoding
 
@@ -50,7 +50,7 @@ class DayMover:
         event.id = self._rename(own_day, event.id)
         if isinstance(event, Bust | Correct):
             event.ref, event.ref_day = self._rename(event.ref_day or own_day, event.ref), None
-        elif event.order_id:
+        elif not isinstance(event, Near | Trigger | Reset) and event.order_id:
             event.order_id = self._rename(own_day, event.order_id)
         return event
 

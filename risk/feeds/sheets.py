@@ -1,7 +1,9 @@
 """The tables of members and of limits."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 from risk.core.exposure import Metric
 from risk.core.limits import Action
@@ -98,3 +100,27 @@ class _Agreement:
             first, number = self._said.setdefault((column, subject), (value, row.number))
             if first != value:
                 raise row.error(column, f"It differs from what row {number} says of {subject}")
+
+
+def as_members(rows: Iterable[MemberRow]) -> list[dict[str, Any]]:
+    """In the shape that the snapshot gives them, for what runs without a portal."""
+    firms: dict[str, dict[str, Any]] = {}
+    sessions: dict[str, dict[str, Any]] = {}
+    owners: dict[tuple[str, str], str] = {}
+    for row in rows:
+        firm = firms.setdefault(
+            row.firm, {"firm": row.firm, "market_maker": False, "mpids": [], "sessions": []}
+        )
+        firm["market_maker"] |= bool(row.market_maker)
+        for column, code in (("mpid", row.mpid), ("session", row.session)):
+            if code and (owner := owners.setdefault((column, code), row.firm)) != row.firm:
+                raise row.source.error(column, f"{code} belongs to {owner}")
+        if row.mpid and row.mpid not in firm["mpids"]:
+            firm["mpids"].append(row.mpid)
+        if row.session:
+            if row.session not in sessions:
+                sessions[row.session] = {"session": row.session, "interface": "fix", "mpids": []}
+                firm["sessions"].append(sessions[row.session])
+            sessions[row.session]["interface"] = row.interface or sessions[row.session]["interface"]
+            sessions[row.session]["mpids"].append(row.mpid)
+    return list(firms.values())

@@ -45,7 +45,7 @@ def _load(books: Books, fresh: Entries) -> None:
             continue
         if type(event) is Fill:
             trades.add((day, event.session, event.id))
-        if order_id := event.order_id:  # type: ignore[union-attr]
+        if order_id := getattr(event, "order_id", None):
             orders.add((day, event.session, order_id))
     books.load_accounts({*fresh.days, *(day for day, _, _ in trades)})
     books.load_entries(orders, trades)

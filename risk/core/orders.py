@@ -1,0 +1,89 @@
+"""What the gate is asked about, what it needs to know of the market, and how it names a set of orders."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+from msgspec import Meta, Struct
+
+from risk.core.controls import Stp
+from risk.core.events import Cancel, Micros, Name, Order, Shares
+from risk.core.exposure import Metric
+
+
+class NewOrder(Order, kw_only=True, tag="order"):
+    """An order with all its terms. Once accepted, it is its own `order` event."""
+
+    iso: bool = False
+    max_floor: Shares | None = None
+    display_range: Annotated[int, Meta(ge=0)] | None = None
+    collar: Micros | None = None
+    purge_group: Name | None = None
+    route: bool = False
+    stp: Stp | None = None
+
+
+def header(cause: Order | Cancel, suffix: str = "") -> dict[str, Any]:
+    """The common fields of an event that takes a message's place or, with a suffix, comes beside it."""
+    event_id = f"{cause.id[:100]}/{suffix}" if suffix else cause.id
+    return {"id": event_id, "ts": cause.ts, "mpid": cause.mpid, "session": cause.session}
+
+
+@dataclass(slots=True)
+class Market:
+    """One symbol. Prices are micros, and None is unknown."""
+
+    bid: int | None = None
+    ask: int | None = None
+    last: int | None = None
+    """Today's last sale in regular hours."""
+    close: int | None = None
+    adv: int | None = None
+    round_lot: int = 100
+    halted: bool = False
+    halted_today: bool = False
+
+    @property
+    def sale_reference(self) -> int | None:
+        """The collar's. After a halt, yesterday's close says nothing of today's price."""
+        return self.last or (None if self.halted_today or self.halted else self.close)
+
+    def reference(self, side: str) -> int | None:
+        """That of price protection, and of a market order's value (Rule 2614(a)(1)(I))."""
+        return (self.ask if side == "buy" else self.bid) or self.sale_reference
+
+
+class Refusal(NamedTuple):
+    """Why an order is rejected. The message gives the limit and the value observed."""
+
+    reason: str
+    message: str
+    scope: str | None = None
+    metric: Metric | None = None
+    limit_micros: int | None = None
+
+
+class Selection(Struct, frozen=True):
+    """Some of a scope's orders, with the reason for which they are cancelled or rejected."""
+
+    scope: str
+    reason: str
+    equities_only: bool = False
+    symbol: str | None = None
+    purge_group: str | None = None
+    protected_only: bool = False
+    """Only option orders on binary sessions, and of those only what the further fields select."""
+    underlying: str | None = None
+    side: str | None = None
+
+    def includes(self, order: NewOrder, scopes: tuple[str, ...], *, binary: bool) -> bool:
+        if self.scope not in scopes or (self.equities_only and order.underlying):
+            return False
+        if self.symbol not in (None, order.symbol) or self.purge_group not in (None, order.purge_group):
+            return False
+        if not self.protected_only:
+            return True
+        if not (binary and order.underlying) or self.underlying not in (None, order.underlying):
+            return False
+        if self.side:
+            return not order.iso and (self.side == "buy") == (order.side == "buy")
+        return order.tif != "ioc"

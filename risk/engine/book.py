@@ -1,0 +1,125 @@
+"""One symbol's book: price first, then displayed before reserve quantity, then time (Rule 2616(a))."""
+
+from bisect import bisect_left, insort
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from risk.core.money import MICROS_PER_DOLLAR
+from risk.core.orders import NewOrder
+
+
+def tick(price_micros: int) -> int:
+    """A cent, or a hundredth of one below a dollar."""
+    return 10_000 if price_micros >= MICROS_PER_DOLLAR else 100
+
+
+@dataclass(slots=True, eq=False)
+class Working:
+    """An order that is not done. Each of its shares is in exactly one of four places."""
+
+    terms: NewOrder
+    loose: int
+    """Being matched now, or waiting for the open, a halt's end or its own routed shares."""
+    displayed: int = 0
+    reserve: int = 0
+    routed: int = 0
+    display_price: int = 0
+    reserve_price: int = 0
+    cancelled_for: str | None = None
+    """Set once it is cancelled, for the routed shares that have yet to come back."""
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.terms.side == "buy" else -1
+
+    @property
+    def here(self) -> int:
+        return self.loose + self.displayed + self.reserve
+
+    @property
+    def rests(self) -> bool:
+        return self.terms.price is not None and self.terms.tif in (None, "day")
+
+
+class Slice(NamedTuple):
+    price_micros: int
+    order: Working
+    displayed: bool
+
+    @property
+    def qty(self) -> int:
+        return self.order.displayed if self.displayed else self.order.reserve
+
+
+@dataclass(slots=True)
+class _Level:
+    # Ordered sets: a place in the queue is a place in the dict.
+    displayed: dict[Working, None] = field(default_factory=dict)
+    reserve: dict[Working, None] = field(default_factory=dict)
+
+
+class Side:
+    def __init__(self, sign: int) -> None:
+        self._sign = sign
+        self._ranks: list[int] = []
+        self._levels: dict[int, _Level] = {}
+
+    def __iter__(self) -> Iterator[Slice]:
+        """In the order in which they would trade."""
+        for rank in reversed(self._ranks):
+            level = self._levels[price_micros := rank * self._sign]
+            for order in level.displayed:
+                yield Slice(price_micros, order, True)
+            for order in level.reserve:
+                yield Slice(price_micros, order, False)
+
+    def resize(self, order: Working, displayed: int, reserve: int) -> None:
+        """A part that stays keeps its time. One that was empty goes to the back of its queue."""
+        for price_micros, queue, was, now in (
+            (order.display_price, "displayed", order.displayed, displayed),
+            (order.reserve_price, "reserve", order.reserve, reserve),
+        ):
+            if now and not was:
+                if price_micros not in self._levels:
+                    self._levels[price_micros] = _Level()
+                    insort(self._ranks, price_micros * self._sign)
+                getattr(self._levels[price_micros], queue)[order] = None
+            elif was and not now:
+                level = self._levels[price_micros]
+                del getattr(level, queue)[order]
+                if not (level.displayed or level.reserve):
+                    del (
+                        self._levels[price_micros],
+                        self._ranks[bisect_left(self._ranks, price_micros * self._sign)],
+                    )
+        order.displayed, order.reserve = displayed, reserve
+
+
+class Book:
+    def __init__(self) -> None:
+        self.sides = {1: Side(1), -1: Side(-1)}
+        self.waiting: dict[Working, None] = {}
+        """Entered before the open or in a halt."""
+        self.slid: dict[Working, None] = {}
+        """Kept from their limit price by the away quote."""
+
+    def shrink(self, order: Working, qty: int) -> None:
+        """What is not on the book goes first, then the reserve."""
+        from_loose = min(qty, order.loose)
+        from_reserve = min(qty - from_loose, order.reserve)
+        order.loose -= from_loose
+        displayed = order.displayed - (qty - from_loose - from_reserve)
+        self.sides[order.sign].resize(order, displayed, order.reserve - from_reserve)
+
+    def lift(self, order: Working) -> None:
+        """Off the book, to be matched again with a new time."""
+        order.loose = order.here
+        self.sides[order.sign].resize(order, 0, 0)
+        self.slid.pop(order, None)
+
+    def redisplay(self, order: Working, displayed: int) -> None:
+        """The display gets a new time, and the reserve keeps its own."""
+        side, total = self.sides[order.sign], order.displayed + order.reserve
+        side.resize(order, 0, order.reserve)
+        side.resize(order, min(displayed, total), max(0, total - displayed))

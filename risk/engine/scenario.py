@@ -1,0 +1,298 @@
+"""Scenarios: JSON Lines that say what happens at a venue, one thing a line."""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from typing import Annotated, Any, Literal, TypeVar
+
+import msgspec
+from msgspec import UNSET, Meta, Struct, UnsetType
+
+from risk.core.controls import (
+    StpLevel,
+    control_parameters,
+    parse_control,
+    parse_defaults,
+    read_exactly,
+    why_not_for,
+)
+from risk.core.days import NEW_YORK, trading_day
+from risk.core.events import Cancel, Event, Micros, Name, Shares
+from risk.core.exposure import Metric
+from risk.core.gate import Gate
+from risk.core.limits import Action
+from risk.core.money import plain
+from risk.core.orders import NewOrder, Refusal
+from risk.engine.venue import Venue
+
+Line = dict[str, Any]
+T = TypeVar("T")
+
+_REGULAR_DAY = date(2026, 3, 2)
+_STEP = timedelta(milliseconds=1)
+_NAMES = ("mpid", "session", "symbol", "underlying")
+_decoder = msgspec.json.Decoder(Line, float_hook=Decimal)
+
+
+class BadScenario(Exception):
+    """The message names the line and the cause."""
+
+
+class _Time(Struct):
+    ts: Annotated[datetime, Meta(tz=True)] | None = None
+
+
+class _Source(Struct):
+    mpid: Name
+    session: Name
+    order_id: Name
+
+
+class _Market(Struct, forbid_unknown_fields=True):
+    symbol: Name
+    bid: Any = UNSET
+    ask: Any = UNSET
+    last: Any = UNSET
+    close: Any = UNSET
+    adv: Annotated[int, Meta(ge=0)] | UnsetType | None = UNSET
+    round_lot: Shares | UnsetType = UNSET
+    halted: bool | UnsetType = UNSET
+    halted_today: bool | UnsetType = UNSET
+    bid_size: Annotated[int, Meta(ge=0)] | UnsetType = UNSET
+    ask_size: Annotated[int, Meta(ge=0)] | UnsetType = UNSET
+
+
+class _Limit(Struct):
+    metric: Metric
+    value: Micros | None
+    action: Action | None = None
+
+
+class _Identifier(Struct):
+    level: StpLevel
+    identifier: Name
+    sessions: list[Name]
+
+
+class _Stop(Struct):
+    action: Literal["block", "cancel", "cancel_and_block"] | None = None
+    symbol: Name | None = None
+    purge_group: Name | None = None
+
+
+class _Reset(Struct):
+    control: Literal["rate", "single_side", "arm", "arm_class", "arm_firm"]
+    symbol: Name | None = None
+    side: Literal["buy", "sell", "short", "short_exempt"] | None = None
+    underlying: Name | None = None
+
+
+def read(numbered: Iterable[tuple[int, bytes]]) -> list[tuple[int, Line]]:
+    lines = []
+    for number, text in numbered:
+        try:
+            lines.append((number, _decoder.decode(text)))
+        except (ValueError, ArithmeticError, RecursionError) as error:
+            raise BadScenario(f"Line {number} is not a JSON object: {error}.") from None
+    return lines
+
+
+class Scenario:
+    """`members` are rows as in the snapshot. With no portal, the lines stand in for its commands."""
+
+    def __init__(
+        self,
+        members: Sequence[Mapping[str, Any]],
+        report: Callable[[Event], object],
+        day: date,
+        seed: int = 0,
+    ) -> None:
+        self.now = datetime.combine(day, time(10), NEW_YORK) - _STEP
+        self.venue = Venue(Gate({"day": day.isoformat(), "members": members}, report), self.now, seed=seed)
+        self._members = {
+            f"{kind}:{name}": row
+            for row in members
+            for kind, names in [
+                ("firm", [row["firm"]]),
+                ("mpid", row["mpids"]),
+                ("session", [one["session"] for one in row["sessions"]]),
+            ]
+            for name in names
+        }
+        self._actions: dict[tuple[str, Metric], Action] = {}
+        self._blocks: dict[int, str] = {}
+        self._block_ids = itertools.count(1)
+
+    def do(self, line: Line) -> None:
+        """Raises ValueError for a line that makes no sense. An order that makes none is rejected instead."""
+        fields = {name: _tidy(name, value) for name, value in line.items() if name not in ("do", "ts")}
+        step = getattr(self, f"_do_{line.get('do')}", None)
+        if step is None:
+            known = ", ".join(name[4:] for name in dir(self) if name.startswith("_do_"))
+            raise ValueError(f"`do` is one of {known}")
+        self.now = _time_of(line) or self.now + _STEP
+        self.venue.advance(self.now)
+        step(fields)
+
+    def finish(self) -> None:
+        """Let the away market answer."""
+        self.venue.advance(min(self.now + timedelta(seconds=1), self.venue.gate.day_ends - _STEP))
+
+    def _do_order(self, fields: Line) -> None:
+        stamp = self.venue.stamp()
+        if order := self._valid(fields, lambda: _as(NewOrder, {**fields, **stamp, "type": "order"})):
+            self.venue.submit(order)
+
+    def _do_replace(self, fields: Line) -> None:
+        source = _as(_Source, fields)
+        names = [
+            name
+            for name in fields
+            if name in NewOrder.__struct_fields__ and name not in (*_Source.__struct_fields__, "id")
+        ]
+        filler = {"id": "-", "ts": self.now, "symbol": "-", "side": "buy", "qty": 1}
+        if typed := self._valid(fields, lambda: _as(NewOrder, {**filler, **fields, "type": "order"})):
+            terms = {name: getattr(typed, name) for name in names if getattr(typed, name) is not None}
+            self.venue.replace(source.mpid, source.session, source.order_id, **terms)
+
+    def _do_cancel(self, fields: Line) -> None:
+        filler = {"id": "-", "ts": self.now, "type": "cancel"}
+        if cancel := self._valid(fields, lambda: _as(Cancel, {**fields, **filler})):
+            self.venue.cancel(cancel.mpid, cancel.session, cancel.order_id, cancel.qty)
+
+    def _do_market(self, fields: Line) -> None:
+        facts = {
+            name: value
+            for name, value in msgspec.structs.asdict(_as(_Market, fields)).items()
+            if value is not UNSET
+        }
+        for name in facts.keys() & {"bid", "ask", "last", "close"}:
+            facts[name] = None if facts[name] is None else read_exactly(int, facts[name]) or None
+        self.venue.set_market(**facts)
+
+    def _do_limit(self, fields: Line) -> None:
+        scope, limit = self._scope(fields), _as(_Limit, fields)
+        action = limit.action or self._actions.get((scope, limit.metric), Action.CANCEL_AND_BLOCK)
+        self._actions[scope, limit.metric] = Action.CANCEL_AND_BLOCK if limit.value is None else action
+        value = None if limit.value is None else plain(limit.value)
+        self._command("limit", scope, metric=limit.metric, value=value, action=action)
+
+    def _do_control(self, fields: Line) -> None:
+        scope, name = self._scope(fields), str(fields.get("control"))
+        if fields.get("remove"):
+            self._command(
+                "control", scope, control=name, qualifier=fields.get("underlying", ""), parameters=None
+            )
+            return
+        control = parse_control(
+            name, {key: fields[key] for key in fields.keys() - {"scope", "control"}}, scope
+        )
+        if why_not := why_not_for(control, market_maker=self._members[scope]["market_maker"]):
+            raise ValueError(why_not)
+        self._command(
+            "control",
+            scope,
+            control=name,
+            qualifier=control.qualifier,
+            parameters=control_parameters(control),
+        )
+
+    def _do_defaults(self, fields: Line) -> None:
+        self._command("defaults", "exchange", parameters=control_parameters(parse_defaults(fields)))
+
+    def _do_identifier(self, fields: Line) -> None:
+        row = _as(_Identifier, fields)
+        sessions = [self._scope({"scope": f"session:{name}"}).partition(":")[2] for name in row.sessions]
+        self._command("identifier", "exchange", level=row.level, identifier=row.identifier, sessions=sessions)
+
+    def _do_kill(self, fields: Line) -> None:
+        self._stop(
+            self._scope(fields), "kill_switch", _as(_Stop, fields).action or "cancel_and_block", day=None
+        )
+
+    def _do_purge(self, fields: Line) -> None:
+        stop = _as(_Stop, fields)
+        action = stop.action or ("cancel_and_block" if fields.get("block") else "cancel")
+        subset = {"symbol": stop.symbol, "purge_group": stop.purge_group}
+        self._stop(self._scope(fields), "purge", action, day=trading_day(self.now).isoformat(), **subset)
+
+    def _do_release(self, fields: Line) -> None:
+        scope = self._scope(fields)
+        for block_id in [block_id for block_id, blocked in self._blocks.items() if blocked == scope]:
+            self._command("unblock", self._blocks.pop(block_id), block_id=block_id)
+
+    def _do_disconnect(self, fields: Line) -> None:
+        kind, _, session = self._scope(fields).partition(":")
+        if kind != "session":
+            raise ValueError("Only a session can disconnect")
+        self.venue.disconnect(session)
+
+    def _do_reset(self, fields: Line) -> None:
+        reset, scope = _as(_Reset, fields), self._scope(fields)
+        scope = f"firm:{self._members[scope]['firm']}" if reset.control == "arm_firm" else scope
+        self._command("reset", scope, **msgspec.structs.asdict(reset))
+
+    def _stop(self, scope: str, kind: str, action: str, **terms: Any) -> None:
+        if action != "cancel":
+            self._blocks[block_id := next(self._block_ids)] = scope
+            self._command("block", scope, block_id=block_id, kind=kind, **terms)
+        if action != "block":
+            self._command("cancel_open", scope, reason=kind, **terms)
+
+    def _command(self, type_: str, scope: str, **details: Any) -> None:
+        self.venue.follow({"type": type_, "scope": scope, "at": self.now.isoformat(), **details})
+
+    def _scope(self, fields: Line) -> str:
+        kind, colon, code = str(fields.get("scope")).partition(":")
+        if (scope := f"{kind.lower()}{colon}{code.upper()}") not in self._members:
+            raise ValueError(f"The members' table has no scope {scope[:60]}")
+        return scope
+
+    def _valid(self, fields: Line, parse: Callable[[], T]) -> T | None:
+        source = _as(_Source, fields)
+        try:
+            return parse()
+        except msgspec.ValidationError as error:
+            message = Cancel(**self.venue.stamp(), **msgspec.structs.asdict(source))
+            self.venue.gate.refuse(message, Refusal("invalid", str(error).replace("`$.", "`")))
+            return None
+
+
+def run(
+    lines: Sequence[tuple[int, Line]],
+    members: Sequence[Mapping[str, Any]],
+    report: Callable[[Event], object],
+    seed: int = 0,
+) -> Scenario:
+    """Lines before the first `ts` are on that one's day."""
+    number = 0
+    try:
+        first = None
+        for number, line in lines:  # noqa: B007  (the error names it)
+            if first := _time_of(line):
+                break
+        scenario = Scenario(members, report, trading_day(first) if first else _REGULAR_DAY, seed)
+        for number, line in lines:  # noqa: B007
+            scenario.do(line)
+    except ValueError as error:
+        raise BadScenario(f"Line {number}: {str(error).replace('`$.', '`').rstrip('.')}.") from None
+    scenario.finish()
+    return scenario
+
+
+def _as(kind: type[T], fields: Line) -> T:
+    return msgspec.convert(fields, kind, dec_hook=read_exactly)
+
+
+def _time_of(line: Line) -> datetime | None:
+    moment = _as(_Time, line).ts
+    if moment and not 1990 <= moment.year < 2200:
+        raise ValueError(f"`ts` cannot be in the year {moment.year}")
+    return moment
+
+
+def _tidy(name: str, value: Any) -> Any:
+    if name in _NAMES and isinstance(value, str):
+        return value.upper()
+    return str(value) if name in ("order_id", "purge_group") and type(value) is int else value
