@@ -1,5 +1,6 @@
 """Users, their roles, and whom to write to at a firm. No firm stands for the exchange's own staff."""
 
+import re
 import secrets
 from datetime import timedelta
 
@@ -11,7 +12,7 @@ from django.utils import timezone
 from clearing import audit, tokens
 from clearing.actors import SYSTEM, Actor
 from clearing.errors import Conflict, Invalid, NotFound
-from clearing.locks import lock_people
+from clearing.locks import lock_people, lock_registry
 from clearing.models import Exchange, Firm, Invitation, Membership, Party, Role, User
 from clearing.text import digest
 
@@ -22,7 +23,12 @@ def clean_address(text: str, *, field: str = "email") -> str:
     address = text.strip().lower()
     try:
         # Django's pattern lets control characters through inside quotes, which no header can carry.
-        if not (address.isascii() and address.isprintable()) or len(address) > 254 or '"' in address:
+        # And a mail program would decode =?...?= into another address.
+        if (
+            not (address.isascii() and address.isprintable())
+            or len(address) > 254
+            or re.search(r'"|=\?', address)
+        ):
             raise ValidationError("unsendable")
         validate_email(address)
     except ValidationError:
@@ -81,6 +87,8 @@ def has_account(email: str) -> bool:
 def change_role(actor: Actor, firm: Firm, email: str, role: Role, *, reason: str = "") -> None:
     _require_place(actor, firm, email, stays_in_charge=role is Role.ADMINISTRATOR)
     _give_role(actor, email, None, firm, role, reason)
+    if role is not Role.ADMINISTRATOR:
+        Invitation.objects.filter(firm=firm, invited_by=email).delete()
 
 
 @transaction.atomic
@@ -94,7 +102,8 @@ def remove(actor: Actor, firm: Firm | None, email: str, *, reason: str = "") -> 
     user = _require_place(actor, firm, email, stays_in_charge=False)
     for token in user.tokens.filter(firm=firm, revoked_at=None):
         tokens.revoke(SYSTEM, token.prefix)
-    Invitation.objects.filter(firm=firm, invited_by=email).delete()
+    sent = Invitation.objects.filter(invited_by=email)
+    (sent.filter(firm=firm) if firm else sent).delete()
     if firm:
         user.memberships.filter(firm=firm).delete()
     else:
@@ -105,6 +114,7 @@ def remove(actor: Actor, firm: Firm | None, email: str, *, reason: str = "") -> 
 @transaction.atomic
 def require_two_factor(actor: Actor, firm: Firm | None, required: bool) -> None:
     actor.require_administrator(firm)
+    lock_registry()
     row = Firm.objects.get(pk=firm.pk) if firm else Exchange.current()
     before, row.requires_two_factor = row.requires_two_factor, required
     if before != required:

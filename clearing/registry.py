@@ -76,6 +76,8 @@ class Registry:
         clearing_firm: Firm | None,
         guarantee_reference: str = "",
         guarantee_date: date | None = None,
+        *,
+        blank_keeps: bool = True,
     ) -> Mpid:
         code = clean_code(code, "mpid")
         mpid = Mpid.objects.select_related("firm", "scope", "clearing_firm").filter(code=code).first()
@@ -89,12 +91,13 @@ class Registry:
         if clearing_firm != mpid.clearing_firm:
             if clearing_firm and not clearing_firm.active:
                 raise Invalid(f"{clearing_firm} is deactivated, and cannot clear.", field="clearing_firm")
-            mpid.cleared_since = timezone.now() if mpid.clearing_firm else mpid.cleared_since
+            mpid.cleared_since = timezone.now() if before else None
             # A letter of guarantee is one clearing firm's, and does not pass to the next.
             mpid.clearing_firm, mpid.guarantee_reference, mpid.guarantee_date = clearing_firm, "", None
-        if guarantee_reference:
+        if guarantee_reference or not blank_keeps:
             mpid.guarantee_reference = clean_line(guarantee_reference, "guarantee_reference", 100)
-        mpid.guarantee_date = guarantee_date or mpid.guarantee_date
+        if guarantee_date or not blank_keeps:
+            mpid.guarantee_date = guarantee_date
         self._save(mpid, mpid.scope, before, _mpid_facts(mpid))
         return mpid
 

@@ -71,7 +71,7 @@ MIDDLEWARE = [
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
-    "portal.accounts.idle.sign_out_when_idle",
+    "portal.accounts.sessions.end_stale_sessions",
     "allauth.account.middleware.AccountMiddleware",
 ]
 

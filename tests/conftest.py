@@ -6,6 +6,7 @@ import time_machine
 from hypothesis import settings
 
 from risk.core.days import NEW_YORK
+from tests.support.exchange import Exchange
 from tests.support.processes import started
 from tests.support.servers import SMTP
 from tests.support.venue import Api, Engine, Venue
@@ -64,3 +65,9 @@ def _not_across_midnight():
     """A test that uses the real clock must see one trading day."""
     if (datetime.now(NEW_YORK) + timedelta(minutes=1)).date() != datetime.now(NEW_YORK).date():
         time.sleep(60)
+
+
+@pytest.fixture
+def x():
+    """The reference engine, with no portal."""
+    return Exchange()

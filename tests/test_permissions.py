@@ -7,18 +7,24 @@ from django.test import Client
 from django.urls import URLResolver, get_resolver, resolve
 
 from clearing import tokens
-from clearing.models import Firm, Party, User
-from risk.models import Incident, Mail
+from clearing.models import Firm, Party, Session, User
+from risk.models import Engagement, Incident, Mail
 from tests.support.accounts import PASSWORD
 from tests.support.affidavits import PDF, affiliated, file, sponsored
-from tests.support.flow import fill
+from tests.support.flow import event, fill
 from tests.support.venue import OPERATOR, Api, signed_in
 
 LIMIT = {"value": "500"}
 RECIPIENTS = {"recipients": ["a@north.example"]}
 SHARES = {"shares": 5}
 GROUP = {"name": "Second", "sessions": ["NORTH2"]}
+ORDER = {"mpid": "NRTA", "session": "NORTH1", "symbol": "A", "side": "buy", "qty": 1}
 METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
+
+
+def stop(scope):
+    return {"scope": scope, "action": "block"}
+
 
 # The member is NORTH. ALDER clears NRTA, and is allocated NORTH1. BIRCH is its rival. WEST is a stranger.
 API_CALLERS = ("member", "read-only", "clearer", "rival", "stranger", "operator", "engine", "nobody")
@@ -52,6 +58,22 @@ API = [
     ("GET", "controls/mpid:NRTA/max_shares/", None,            "200 200 200 404 404 200 403 401"),
     ("PUT", "controls/session:NORTH1/max_shares/", SHARES,     "200 403 403 404 404 403 403 401"),
     ("DELETE", "controls/mpid:NRTA/max_shares/", None,         "204 403 403 404 404 403 403 401"),
+    ("GET", "controls/mpid:NRTA/", None,                       "200 200 200 404 404 200 403 401"),
+    ("GET", "control-alerts/", None,                           "200 200 200 200 200 200 403 401"),
+    ("GET", "rejects/", None,                                  "200 200 200 200 200 200 403 401"),
+    ("GET", "defaults/", None,                                 "200 200 200 200 200 200 403 401"),
+    ("PUT", "defaults/", {},                                   "403 403 403 403 403 200 403 401"),
+    ("POST", "order-checks/", ORDER,                           "200 200 403 404 404 200 403 401"),
+    ("GET", "kill-switches/", None,                            "200 200 200 200 200 200 403 401"),
+    ("POST", "kill-switches/", stop("mpid:NRTA"),              "201 403 403 404 404 201 403 401"),
+    ("POST", "kill-switches/", stop("session:NORTH1"),         "201 403 201 404 404 201 403 401"),
+    ("DELETE", "kill-switches/{kill}/", None,                  "204 403 403 404 404 204 403 401"),
+    ("GET", "purges/", None,                                   "200 200 200 200 200 200 403 401"),
+    ("POST", "purges/", stop("mpid:NRTA"),                     "201 403 403 404 404 403 403 401"),
+    ("DELETE", "purges/{purge}/", None,                        "204 403 403 404 404 204 403 401"),
+    ("GET", "protections/", None,                              "200 200 200 200 200 200 403 401"),
+    ("POST", "resets/", stop("mpid:NRTA") | {"control": "rate"},
+                                                               "200 403 403 404 404 403 403 401"),
     ("GET", "affidavits/", None,                               "200 200 200 200 200 200 403 401"),
     ("POST", "affidavits/", affiliated("EAST"),                "201 403 201 201 201 403 403 401"),
     ("GET", "affidavits/{draft}/", None,                       "200 200 404 404 404 404 403 401"),
@@ -108,6 +130,17 @@ PAGES = [
     ("GET POST", "/tokens/",                                          "200 200 200 200 200 200 200 in"),
     ("GET POST", "/tokens/new/",                                      "200 200 200 200 200 200 200 in"),
     ("GET POST", "/scopes/session:NORTH1/controls/max_shares/",       "403 200 200 403 404 404 403 in"),
+    ("GET", "/controls/",                                             "200 200 200 200 200 200 200 in"),
+    ("GET", "/scopes/mpid:NRTA/controls/",                            "200 200 200 200 404 404 200 in"),
+    ("GET POST", "/controls/try/",                                    "200 200 200 200 200 200 403 in"),
+    ("GET POST", "/controls/defaults/",                               "403 403 403 403 403 403 200 in"),
+    ("GET POST", "/scopes/mpid:NRTA/kill/",                           "403 200 200 403 404 404 200 in"),
+    ("GET POST", "/scopes/mpid:NRTA/purge/",                          "403 200 200 403 404 404 403 in"),
+    ("GET", "/blocks/{kill}/lift/",                                   "403 200 200 403 404 404 200 in"),
+    ("POST", "/blocks/{kill}/lift/",                                  "403 302 302 403 404 404 302 in"),
+    ("POST", "/protections/{engaged}/reset/",                         "403 302 302 403 404 404 403 in"),
+    ("GET", "/options/",                                              "200 200 200 200 404 404 200 in"),
+    ("POST", "/options/",                                             "403 302 302 302 404 404 403 in"),
     ("GET", "/self-trade/",                                           "200 200 200 200 200 200 200 in"),
     ("GET POST", "/self-trade/groups/new/",                           "403 200 200 200 200 200 403 in"),
     ("GET POST", "/self-trade/groups/{group}/",                       "403 200 200 404 404 404 404 in"),
@@ -168,7 +201,12 @@ def ids(north, engine):
     draft = file(north, affiliated("EAST", draft=True))
     north.ok("PUT", f"affidavits/{draft}/document/", PDF)
     User.objects.update(password=make_password(PASSWORD))
+    Session.objects.filter(code="NORTH1").update(interface="binary")
+    engine.send(event("trigger", control="rate", scope="mpid:NRTA"))
     return {
+        "engaged": Engagement.objects.get().pk,
+        "kill": north.ok("POST", "kill-switches/", stop("mpid:NRTA"))["id"],
+        "purge": north.ok("POST", "purges/", stop("mpid:NRTA"))["id"],
         "draft": draft,
         "filed": file(north, sponsored("EAST", ["EAST1"])),
         "group": north.ok("POST", "trading-groups/", {"name": "First", "sessions": ["NORTH1"]})["id"],

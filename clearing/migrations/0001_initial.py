@@ -66,6 +66,12 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("requires_two_factor", models.BooleanField(default=False)),
+                (
+                    "defaults",
+                    models.JSONField(
+                        default=dict, help_text="Price protection and the collar. Empty: as shipped."
+                    ),
+                ),
             ],
         ),
         migrations.CreateModel(
@@ -322,9 +328,7 @@ class Migration(migrations.Migration):
                 ("code", models.CharField(max_length=32, unique=True)),
                 (
                     "cleared_since",
-                    models.DateTimeField(
-                        help_text="When a former Clearing Member left, if one did.", null=True
-                    ),
+                    models.DateTimeField(help_text="When its Clearing Member last changed.", null=True),
                 ),
                 ("guarantee_reference", models.CharField(blank=True, max_length=100)),
                 ("guarantee_date", models.DateField(null=True)),

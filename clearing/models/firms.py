@@ -9,6 +9,7 @@ class Exchange(models.Model):
     """What operators decide for everyone. There is one row, or none yet."""
 
     requires_two_factor = models.BooleanField(default=False)
+    defaults = models.JSONField(default=dict, help_text="Price protection and the collar. Empty: as shipped.")
 
     @classmethod
     def current(cls) -> "Exchange":
@@ -61,9 +62,7 @@ class Mpid(models.Model):
     firm = models.ForeignKey(Firm, models.PROTECT, related_name="mpids")
     scope = models.OneToOneField(Scope, models.PROTECT, related_name="+")
     clearing_firm = models.ForeignKey(Firm, models.PROTECT, null=True, related_name="cleared_mpids")
-    cleared_since = models.DateTimeField(
-        null=True, help_text="When a former Clearing Member left, if one did."
-    )
+    cleared_since = models.DateTimeField(null=True, help_text="When its Clearing Member last changed.")
     guarantee_reference = models.CharField(max_length=100, blank=True)
     guarantee_date = models.DateField(null=True)
     active = models.BooleanField(default=True)

@@ -20,6 +20,7 @@ from clearing import audit, people
 from clearing.actors import Actor
 from clearing.errors import Forbidden, NotFound
 from clearing.models import Firm, Party, User
+from portal.accounts.sessions import SECOND_FACTOR_OF
 from portal.addresses import client_address
 from portal.failures import refusal_response
 from risk.mail import accounts as mail
@@ -42,6 +43,10 @@ class AccountAdapter(DefaultAccountAdapter):  # type: ignore[misc]
         """Not of someone who has just signed in, as everyone has who is sent to set up a second factor."""
         fresh = time.time() - self.request.session.get(_SIGNED_IN_AT, 0) < _FRESH_SECONDS
         return not fresh and super().is_reauthentication_required(app=app)
+
+    def _get_login_attempts_cache_key(self, request: HttpRequest, **credentials: str) -> str:
+        """allauth's own includes the Host header, whose port the client chooses."""
+        return credentials.get("email", "").lower()
 
     def get_client_ip(self, request: HttpRequest) -> str:
         return str(client_address(request) or "0.0.0.0")
@@ -80,6 +85,11 @@ def _signed_in(request: HttpRequest, **_: object) -> None:
 @receiver([account_signals.password_changed, account_signals.password_reset])
 def _password_changed(user: User, **_: object) -> None:
     _note_change(user, "password_changed")
+
+
+@receiver([mfa_signals.authenticator_used, mfa_signals.authenticator_added])
+def _second_factor_shown(request: HttpRequest, user: User, **_: object) -> None:
+    request.session[SECOND_FACTOR_OF] = user.pk
 
 
 @receiver(mfa_signals.authenticator_added)

@@ -92,13 +92,13 @@ class ApiView(APIView):
         shape: Shape,
         *,
         order: str = "id",
-        scope_path: str = "scope__key",
+        scope_path: str | None = "scope__key",
         prepare: Callable[[list[M]], Sequence[object]] = list,
     ) -> Response:
         """Keyset paging over a unique integer column, so rows that arrive meanwhile shift nothing."""
         query = self.query(ListQuery)
         column = order.removeprefix("-")
-        if scope := self.scope_filter():
+        if scope_path and (scope := self.scope_filter()):
             rows = rows.filter(**{scope_path: scope})
         if "cursor" in query:
             rows = rows.filter(**{f"{column}__{'gt' if column == order else 'lt'}": query["cursor"]})

@@ -10,10 +10,12 @@ from clearing.access import find_scope
 from clearing.errors import NotFound
 from portal.api.base import ApiView, lists
 from portal.api.fields import ReasonSerializer
+from portal.api.schema import page_of
 from risk.core.controls import CONTROLS
 from risk.models import ControlSetting
-from risk.selectors.controls import controls
-from risk.services.controls import remove_control, set_control
+from risk.selectors.controls import controls, in_effect
+from risk.selectors.engine import defaults
+from risk.services.controls import remove_control, set_control, set_defaults
 
 _NAME = OpenApiParameter("name", str, OpenApiParameter.PATH, enum=list(CONTROLS))
 _PARAMETERS = "\n".join(
@@ -42,6 +44,52 @@ class Controls(ApiView):
     @lists(ControlSerializer, "Controls, each at the scope where it is set")
     def get(self, request: Request) -> Response:
         return self.page(controls(self.actor), ControlSerializer)
+
+
+class InEffectSerializer(serializers.Serializer[Any]):
+    control = serializers.CharField()
+    parameters = serializers.DictField()
+    set_on = serializers.CharField(
+        source="source.key", allow_null=True, help_text="Null: the exchange's default."
+    )
+
+
+class DefaultsSerializer(serializers.Serializer[Any]):
+    price_protection = serializers.DictField(required=False, help_text="`dollars`, `percent`")
+    collar = serializers.DictField(
+        required=False, help_text="`dollars`, `percent_to_25`, `percent_to_50`, `percent_above`"
+    )
+
+
+class ControlsInEffect(ApiView):
+    @extend_schema(
+        operation_id="listControlsInEffect",
+        summary="What a scope's orders must pass, and where each is set",
+        responses=page_of(InEffectSerializer),
+    )
+    def get(self, request: Request, scope: str) -> Response:
+        rows = in_effect(self.actor, find_scope(self.actor, scope))
+        return Response({"results": InEffectSerializer(rows, many=True).data, "next": None})
+
+
+class Defaults(ApiView):
+    @extend_schema(
+        operation_id="getDefaults",
+        summary="The exchange's price protection and collar",
+        responses=DefaultsSerializer,
+    )
+    def get(self, request: Request) -> Response:
+        return Response(defaults())
+
+    @extend_schema(
+        operation_id="setDefaults",
+        summary="Change them (operators)",
+        request=DefaultsSerializer,
+        responses=DefaultsSerializer,
+    )
+    def put(self, request: Request) -> Response:
+        set_defaults(self.actor, self.body(DefaultsSerializer), reason=self.reason())
+        return Response(defaults())
 
 
 @extend_schema(parameters=[_NAME])

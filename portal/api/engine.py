@@ -42,6 +42,10 @@ class ReceiptSerializer(serializers.Serializer[Any]):
 class StatusSerializer(serializers.Serializer[Any]):
     backlog = serializers.IntegerField(help_text="Events accepted, but neither applied nor held.")
     held = serializers.IntegerField(help_text="Events that wait for their MPID to be registered.")
+    first_batch = serializers.IntegerField(
+        allow_null=True, help_text="Of those in the backlog. Numbers rise."
+    )
+    last_batch = serializers.IntegerField(allow_null=True)
     last_seq = serializers.IntegerField()
     confirmed_seq = serializers.IntegerField()
 
@@ -74,6 +78,8 @@ class CommandSerializer(serializers.Serializer[Any]):
 class SnapshotSerializer(serializers.Serializer[Any]):
     seq = serializers.IntegerField(help_text="Follow the commands after this one.")
     day = serializers.DateField()
+    defaults = serializers.DictField()
+    engaged = serializers.ListField(child=serializers.DictField(), help_text="Triggers not yet reset.")
     members = serializers.ListField(child=serializers.DictField())
     limits = serializers.ListField(child=serializers.DictField())
     controls = serializers.ListField(child=serializers.DictField())
@@ -123,6 +129,8 @@ class Status(ApiView):
             {
                 "backlog": health.backlog,
                 "held": health.held,
+                "first_batch": health.first_batch,
+                "last_batch": health.last_batch,
                 "last_seq": counters.last_seq,
                 "confirmed_seq": counters.confirmed_seq,
             }

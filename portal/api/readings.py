@@ -54,14 +54,15 @@ class AlertSerializer(serializers.Serializer[Any]):
 
 
 class BlockSerializer(serializers.Serializer[Any]):
+    id = serializers.IntegerField(source="block.pk", allow_null=True)
     scope = serializers.CharField(source="scope.key")
     kind = serializers.CharField(
-        help_text="`breach`, or `wider_scope` where a scope with hidden flow blocks this MPID."
+        help_text="`breach`, `kill_switch`, `purge`, or `wider_scope` where a hidden scope blocks this MPID."
     )
     metric = serializers.ChoiceField(METRICS, source="breach.metric", allow_null=True)
     event_id = BlankAsNullField(source="breach.event_id")
     confirmed = serializers.BooleanField(help_text="Whether the engine has confirmed it.")
-    action = serializers.ChoiceField(ACTIONS, source="breach.action", allow_null=True)
+    action = serializers.ChoiceField(ACTIONS, source="block.action", allow_null=True)
     value = MoneyField(source="breach.value_micros", allow_null=True)
     limit = MoneyField(source="breach.limit_micros", allow_null=True)
     since = serializers.DateTimeField()

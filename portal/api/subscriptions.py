@@ -16,6 +16,7 @@ class SubscriptionSerializer(serializers.Serializer[Any]):
     scope = serializers.CharField(source="scope.key")
     recipients = serializers.ListField(child=serializers.EmailField())
     levels = serializers.ListField(child=serializers.IntegerField())
+    controls = serializers.BooleanField()
 
 
 class ChangeSubscriptionSerializer(ReasonSerializer):
@@ -27,6 +28,10 @@ class ChangeSubscriptionSerializer(ReasonSerializer):
         required=False,
         max_length=MAX_LEVELS,
         help_text="Percentages: 75 and 90 by default. Breach mail is always included.",
+    )
+    controls = serializers.BooleanField(
+        default=False,
+        help_text="For the member: also when an order reaches 75% or 90% of a per-order control.",
     )
 
 

@@ -2,7 +2,18 @@ from django.urls import path
 from drf_spectacular.renderers import OpenApiJsonRenderer2
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 
-from portal.api import affidavits, allocations, controls, engine, identifiers, limits, readings, subscriptions
+from portal.api import (
+    affidavits,
+    allocations,
+    controls,
+    engine,
+    identifiers,
+    limits,
+    orders,
+    readings,
+    stops,
+    subscriptions,
+)
 
 app_name = "api"
 
@@ -26,6 +37,17 @@ urlpatterns = [
     path("alert-subscriptions/<id:pk>/", subscriptions.OneSubscription.as_view(), name="subscription"),
     path("controls/", controls.Controls.as_view(), name="controls"),
     path("controls/<str:scope>/<control:name>/", controls.OneControl.as_view(), name="control"),
+    path("controls/<str:scope>/", controls.ControlsInEffect.as_view(), name="controls_in_effect"),
+    path("control-alerts/", orders.ControlAlerts.as_view(), name="control_alerts"),
+    path("defaults/", controls.Defaults.as_view(), name="defaults"),
+    path("rejects/", orders.Rejects.as_view(), name="rejects"),
+    path("order-checks/", orders.OrderChecks.as_view(), name="order_checks"),
+    path("kill-switches/", stops.KillSwitches.as_view(), name="kill_switches"),
+    path("kill-switches/<id:pk>/", stops.OneKillSwitch.as_view(), name="kill_switch"),
+    path("purges/", stops.Purges.as_view(), name="purges"),
+    path("purges/<id:pk>/", stops.OnePurge.as_view(), name="purge"),
+    path("protections/", stops.Protections.as_view(), name="protections"),
+    path("resets/", stops.Resets.as_view(), name="resets"),
     path("affidavits/", affidavits.Affidavits.as_view(), name="affidavits"),
     path("affidavits/<id:pk>/", affidavits.OneAffidavit.as_view(), name="affidavit"),
     path("affidavits/<id:pk>/document/", affidavits.AffidavitDocument.as_view(), name="affidavit_document"),

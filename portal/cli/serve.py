@@ -43,7 +43,7 @@ def demo(data: Path | None, port: int) -> None:
     with _until_interrupted(), serving(folder, port, lambda: _clear_earlier_demo(folder)) as stack:
         from portal.demo import cast, market
 
-        with market.trading(stack.url, cast.create()):
+        with market.trading(stack.url, cast.create(), folder.path / "spool"):
             click.echo(f"The demo is running at {stack.url}\n\nSign in with the password {cast.PASSWORD}")
             for login in cast.LOGINS:
                 click.echo(f"  {login.email:<26}{login.about}")
@@ -61,7 +61,7 @@ def _clear_earlier_demo(folder: DataFolder) -> None:
             f"{folder.path} holds data that the demo did not make. Give the demo a folder of its own."
         )
     mark.touch()
-    for path in (folder.postgres, folder.mail):
+    for path in (folder.postgres, folder.mail, folder.path / "spool"):
         shutil.rmtree(path, ignore_errors=True)
 
 

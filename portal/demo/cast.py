@@ -47,6 +47,7 @@ _FIRMS = {
     "NORTH": "North Trading",
     "EAST": "East Securities",
     "WEST": "West Capital",
+    "LAKE": "Lake Liquidity",
 }
 
 # Firm, MPID, its Clearing Member, and its sessions.
@@ -56,6 +57,7 @@ _DESKS = (
     ("EAST", "ESTA", "ALDER", ("EAST1",)),
     ("EAST", "ESTB", "ALDER", ("EAST2",)),
     ("WEST", "WSTA", None, ("WEST1", "WEST2")),
+    ("LAKE", "LAKE", None, ("LAKE1",)),
 )
 
 _LIMITS = (
@@ -70,6 +72,20 @@ _LIMITS = (
     ("WEST", "firm:WEST", Metric.GROSS_TRADE, "20M", Action.CANCEL_AND_BLOCK),
 )
 
+_CONTROLS: tuple[tuple[str, str, dict[str, object]], ...] = (
+    ("firm:NORTH", "max_notional", {"value": 180_000}),
+    ("firm:NORTH", "restricted", {"symbols": ["AMC", "GME"]}),
+    ("mpid:NRTA", "max_shares", {"shares": 5_000}),
+    ("mpid:NRTB", "stp", {"modifier": "cancel_oldest", "level": "member"}),
+    ("session:NORTH1", "cancel_on_disconnect", {}),
+    ("mpid:NRTA", "single_side", {}),
+    ("mpid:NRTA", "arm", {"percent": 200, "seconds": 10}),
+    ("mpid:NRTA", "arm", {"percent": 100, "seconds": 5, "underlying": "NVDA"}),
+    ("mpid:NRTA", "arm_class", {"triggers": 3, "seconds": 600}),
+)
+
+CLOSES_CENTS = {"AAPL": 24_810, "MSFT": 47_125, "NVDA": 18_240, "JPM": 30_560, "XOM": 11_835}
+
 # The first waits for the exchange, and the second for East's countersignature.
 _AFFIDAVITS = (("NORTH", Level.MULTIPLE_ACCESS, "WEST", ("WEST2",)), ("WEST", Level.AFFILIATE, "EAST", ()))
 
@@ -79,7 +95,9 @@ def create() -> str:
     """Returns the engine's token."""
     operator = Actor("ops@exchange.example", Party.OPERATOR)
     with registering(operator) as registry:
-        firms = {code: registry.firm(code, name) for code, name in _FIRMS.items()}
+        firms = {
+            code: registry.firm(code, name, market_maker=code == "NORTH") for code, name in _FIRMS.items()
+        }
         for firm, code, clearer, sessions in _DESKS:
             letter = (f"LOG-{code}", date(2024, 1, 2)) if clearer else ("", None)
             mpid = registry.mpid(firms[firm], code, firms[clearer] if clearer else None, *letter)
@@ -99,7 +117,8 @@ def create() -> str:
     subscribe(staff["NORTH"], "mpid:NRTA", ["risk@north.example"])
     subscribe(staff["ALDER"], "mpid:NRTA", ["credit@alder.example"], [50, 80])
     save_group(staff["NORTH"], None, "Program desk", ["NORTH1"])
-    set_control(staff["NORTH"], "mpid:NRTB", "stp", {"modifier": "cancel_oldest", "level": "member"})
+    for scope, name, parameters in _CONTROLS:
+        set_control(staff["NORTH"], scope, name, parameters)
     officer = affidavits.Signature("The Chief Compliance Officer", "Compliance")
     for firm, kind, other, sponsored in _AFFIDAVITS:
         draft = affidavits.draft(staff[firm], kind, other, sponsored)

@@ -24,7 +24,7 @@ _CONSEQUENCES = {
     Step.APPROVE: "You confirm that you have checked each statement. The identifier takes effect at once.",
     Step.REJECT: "Both firms are mailed your reason. They can file again.",
     Step.WITHDRAW: "It cannot be reopened, but a new one can be filed.",
-    Step.REVOKE: "The sessions stop sharing an identifier at once, and defaults that use it are cleared.",
+    Step.REVOKE: "Sessions that no other affidavit joins stop sharing an identifier at once.",
 }
 
 

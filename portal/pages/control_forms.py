@@ -145,7 +145,7 @@ WORDINGS = {
     ),
     "single_side": Wording(
         "Single side protection",
-        "When an option order trades in full, cancels and blocks that side of that option until you reset it.",
+        "When an option order trades in full, cancels and blocks that side of the option until you reset.",
         {},
         lambda terms: "On",
     ),
@@ -158,7 +158,7 @@ WORDINGS = {
                 label="Class",
                 required=False,
                 max_length=128,
-                help_text="Empty: all with no setting of their own.",
+                help_text="Empty: all with none of their own.",
             ),
             "percent": _number("Percent"),
             "seconds": _number("Within seconds", help_text="Up to 15."),
@@ -173,8 +173,7 @@ WORDINGS = {
     ),
     "arm_firm": Wording(
         "Firm protection",
-        "Locks all classes when this many different ones trigger, over all your MPIDs. The lock has its own "
-        "reset.",
+        "Locks all classes when this many different ones trigger, over all your MPIDs. It has its own reset.",
         {"classes": _whole("Classes"), "seconds": _PERIOD},
         lambda terms: f"{terms['classes']:,} classes in {terms['seconds']} s",
     ),
@@ -197,4 +196,13 @@ WORDINGS = {
             f"{terms['modifier'].replace('_', ' ').capitalize()}, {Level(terms['level']).label} level"
         ),
     ),
+}
+
+DEFAULTS = {
+    "price_protection.dollars": DollarsField(label="Price protection, in dollars", help_text=""),
+    "price_protection.percent": _number("Price protection, in percent", help_text="The greater applies."),
+    "collar.percent_to_25": _number("Collar up to $25, in percent"),
+    "collar.percent_to_50": _number("Collar up to $50, in percent"),
+    "collar.percent_above": _number("Collar above $50, in percent"),
+    "collar.dollars": DollarsField(label="Least width of the collar, in dollars", help_text=""),
 }

@@ -1,22 +1,108 @@
-"""Setting and removing a control."""
+"""Per-order controls: what is in effect, what it has rejected, and changing it."""
 
+from collections import defaultdict
 from copy import deepcopy
 from typing import Any
 
 from django.contrib import messages
+from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect
+from django.shortcuts import redirect, render
 from django.urls import reverse
 
-from clearing.access import find_scope
+from clearing.access import Sight, find_scope, visible_scopes
 from clearing.actors import Actor
 from clearing.errors import NotFound
-from portal.pages.control_forms import WORDINGS
+from clearing.models import Interface, Scope
+from portal.pages import paging
+from portal.pages.control_forms import DEFAULTS, WORDINGS
 from portal.pages.forms import ReasonForm, dialog
 from portal.pages.shell import page
+from risk import clock
 from risk.core.controls import CONTROLS
-from risk.selectors.controls import controls
-from risk.services.controls import remove_control, require_member, set_control
+from risk.selectors.controls import (
+    OPTIONS_CONTROLS,
+    as_rejects,
+    control_alerts,
+    controls,
+    engagements,
+    in_effect,
+    rejections,
+)
+from risk.selectors.engine import defaults
+from risk.services.controls import remove_control, require_member, set_control, set_defaults
+
+_LATEST = 20
+
+
+@page()
+def overview(request: HttpRequest, actor: Actor) -> HttpResponse:
+    search = request.GET.get("q", "").strip()
+    scopes = visible_scopes(actor, Sight.SETTINGS).filter(
+        Q(key__icontains=search) | Q(firm__name__icontains=search)
+    )
+    shown = paging.numbered(request, scopes.select_related("firm").order_by("firm__code", "key"))
+    settings = defaultdict(list)
+    for row in controls(actor).filter(scope__in=list(shown)).order_by("pk"):
+        settings[row.scope_id].append((WORDINGS[row.name].title, WORDINGS[row.name].reads(row.parameters)))
+    context = {"search": search, "page": shown, "rows": [(scope, settings[scope.pk]) for scope in shown]}
+    return render(request, "controls/overview.html", context | _lately(actor, None))
+
+
+@page()
+def of_scope(request: HttpRequest, actor: Actor, key: str) -> HttpResponse:
+    scope = find_scope(actor, key)
+    found, own = in_effect(actor, scope), controls(actor).filter(scope=scope).order_by("qualifier")
+    trades_options = scope.firm.sessions.filter(interface=Interface.BINARY).exists()
+    rows = [
+        {
+            "name": name,
+            "title": wording.title,
+            "in_effect": [
+                (wording.reads(row.parameters), row.source) for row in found if row.control == name
+            ],
+            "own": [row for row in own if row.name == name],
+            "settable": scope.kind in CONTROLS[name].kinds,
+        }
+        for name, wording in WORDINGS.items()
+        if name not in OPTIONS_CONTROLS
+        or (
+            trades_options
+            and scope.kind in CONTROLS[name].kinds
+            and (scope.firm.market_maker or not name.startswith("arm_"))
+        )
+    ]
+    context = {"scope": scope, "rows": rows, "may_change": actor.firm == scope.firm and not actor.read_only}
+    return render(request, "controls/scope.html", context | _lately(actor, scope))
+
+
+def _lately(actor: Actor, scope: Scope | None) -> dict[str, object]:
+    day, within = clock.today(), Q(scope=scope) if scope else Q()
+    return {
+        "paused": engagements(actor).filter(within, control="rate").order_by("pk"),
+        "rejects": as_rejects(actor, day, list(rejections(actor, day, scope).order_by("-pk")[:_LATEST])),
+        "near": control_alerts(actor, day).filter(within).order_by("-pk")[:_LATEST],
+    }
+
+
+@page("GET", "POST", operators_only=True)
+def exchange_defaults(request: HttpRequest, actor: Actor) -> HttpResponse:
+    initial = {f"{part}.{name}": value for part, terms in defaults().items() for name, value in terms.items()}
+    form = ReasonForm(request, initial=initial)
+    form.fields = {**deepcopy(DEFAULTS), **form.fields}
+    form.spell_out_amounts()
+
+    def save(terms: dict[str, Any]) -> str:
+        parameters: dict[str, dict[str, Any]] = defaultdict(dict)
+        for field in DEFAULTS:
+            part, name = field.split(".")
+            parameters[part][name] = terms[field]
+        set_defaults(actor, parameters, reason=terms["reason"])
+        return "The exchange's defaults are saved."
+
+    intro = "Price protection applies where a member has set none. The collar always applies."
+    title = "Default price protection and collar"
+    return dialog(request, form, save, title=title, intro=intro, button="Save", back=reverse("controls"))
 
 
 @page("GET", "POST")
@@ -27,13 +113,14 @@ def edit(request: HttpRequest, actor: Actor, key: str, name: str) -> HttpRespons
         raise NotFound(f"{wording.title} cannot be set on {scope.label}.")
     qualifier = request.GET.get("underlying", "")
     setting = controls(actor).filter(scope=scope, name=name, qualifier=qualifier).first()
-    back = reverse("self_trade")
+    back = reverse("self_trade") if name == "stp" else reverse("scope_controls", args=[scope.key])
     form = ReasonForm(request, initial=setting.parameters if setting else None)
     if "delete" in request.POST and form.is_valid():
         remove_control(actor, key, name, qualifier, reason=form.cleaned_data["reason"])
         messages.success(request, f"{wording.title} is removed from {scope.label}.")
         return redirect(back)
     form.fields = {**deepcopy(dict(wording.fields)), **form.fields}
+    form.spell_out_amounts()
 
     def save(terms: dict[str, Any]) -> str:
         parameters = {field: terms[field] for field in wording.fields if terms[field] not in (None, "")}

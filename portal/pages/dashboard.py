@@ -14,6 +14,7 @@ from portal.pages import paging
 from portal.pages.rows import Row, limit_rows
 from portal.pages.shell import page
 from risk.core.exposure import Exposure
+from risk.selectors.controls import engagements
 from risk.selectors.standings import Standing, standings
 
 
@@ -35,6 +36,8 @@ def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
         "scope_count": len(found),
         "blocked": [row for row in rows if row.block],
         "blocked_from_above": [block for standing in found for block in standing.blocks if block.via],
+        "stopped": [row for standing in found for row in standing.blocks if row.block and not row.breach],
+        "paused": engagements(actor).filter(control="rate").order_by("pk"),
         "close": [row for row in rows if row.is_close],
         "rows": paging.numbered(request, rows),
         "unlimited": unlimited[: paging.PAGE_SIZE],

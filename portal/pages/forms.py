@@ -12,7 +12,7 @@ from django.shortcuts import redirect, render
 
 from clearing.audit import MAX_REASON_LENGTH
 from clearing.errors import Conflict, Invalid, Stale, TooLarge
-from risk.core.money import AmountError
+from risk.core.money import AmountError, dollars
 from risk.feeds.amounts import parse_typed
 
 
@@ -49,6 +49,14 @@ class Form(forms.Form):
     def __init__(self, request: HttpRequest, **options: Any) -> None:
         posted = request.method == "POST"
         super().__init__(request.POST if posted else None, request.FILES if posted else None, **options)
+
+    def spell_out_amounts(self) -> None:
+        """For a form with no review step: an amount typed in short is shown in full before it is saved."""
+        for name, field in self.fields.items():
+            typed = self.data.get(name, "")
+            if isinstance(field, AmountField) and re.search("[a-z]", typed, re.I) and name not in self.errors:
+                self.replace(name, dollars(parse_typed(typed)))
+                self.add_error(name, f"{typed} is {self.data[name]}. Save again if that is right.")
 
     def replace(self, field: str, value: str) -> None:
         """Show another value than was posted. For a hidden version, once the person has been told of it."""

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from django.urls import reverse
 
 from clearing import affidavits
+from clearing.access import Sight, visible_scopes
 from clearing.actors import Actor
+from clearing.models import Interface
+from risk.selectors.controls import engagements
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +19,11 @@ class MenuItem:
     waiting: int
 
 
+def trades_options(actor: Actor) -> bool:
+    """Whether it has a binary session, or clears an MPID that is on one."""
+    return visible_scopes(actor, Sight.SETTINGS).filter(session__interface=Interface.BINARY).exists()
+
+
 def menu(path: str, actor: Actor) -> list[list[MenuItem]]:
     """In groups: what is happening, settings, and records."""
     firm = actor.firm
@@ -24,10 +32,12 @@ def menu(path: str, actor: Actor) -> list[list[MenuItem]]:
             ("Dashboard", "dashboard", True),
             ("Correspondents", "correspondents", firm and firm.cleared_mpids.exists()),
             ("Alerts", "alerts", True),
+            ("Options", "options", trades_options(actor)),
             ("Feed", "feed", actor.is_operator),
         ],
         [
             ("Members", "members", actor.is_operator),
+            ("Controls", "controls", True),
             ("Allocation", "allocations", firm and firm.mpids.filter(clearing_firm__isnull=False).exists()),
             ("Subscriptions", "subscriptions", firm),
             ("Self-trade", "self_trade", True),
@@ -40,7 +50,10 @@ def menu(path: str, actor: Actor) -> list[list[MenuItem]]:
             ("API", "tokens", True),
         ],
     ]
-    waiting = {"affidavits": affidavits.waiting_for(actor).count()}
+    waiting = {
+        "affidavits": affidavits.waiting_for(actor).count(),
+        "options": engagements(actor).exclude(control="rate").count(),
+    }
     return [
         [
             MenuItem(label, url, path == url or (url != "/" and path.startswith(url)), waiting.get(name, 0))

@@ -16,7 +16,7 @@ from clearing.errors import NotFound
 from clearing.models import Exchange, Firm, Invitation, Role, User
 from portal.pages.forms import Form, ReasonForm, dialog
 from portal.pages.shell import page
-from risk.services.invitations import invite as send_invitation
+from risk.services import staff
 
 _ROLES = [
     (Role.VIEWER, "Viewer: sees everything, changes nothing"),
@@ -61,7 +61,7 @@ def invite(request: HttpRequest, actor: Actor) -> HttpResponse:
         del form.fields["role"]
 
     def save(terms: dict[str, Any]) -> str:
-        send_invitation(actor, terms["email"], firm, Role(terms.get("role", Role.ADMINISTRATOR)))
+        staff.invite(actor, terms["email"], firm, Role(terms.get("role", Role.ADMINISTRATOR)))
         return f"An invitation is on its way to {terms['email']}."
 
     title = f"Invite someone to {firm}" if firm else "Invite an operator"
@@ -74,12 +74,15 @@ def change(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
     if (user := _staff(firm).filter(pk=pk).first()) is None:
         raise NotFound("There is no such user here.")
     form = ReasonForm(request, initial={"role": getattr(user, "role", None)})
-    choices = [*(_ROLES if firm else []), (_REMOVE, "None: remove them, and revoke their tokens")]
+    choices = [
+        *(_ROLES if firm else []),
+        (_REMOVE, "None: remove them, with their tokens and their place in subscriptions"),
+    ]
     form.fields = {"role": forms.ChoiceField(choices=choices, widget=forms.RadioSelect), **form.fields}
 
     def save(terms: dict[str, Any]) -> str:
         if firm is None or terms["role"] == _REMOVE:
-            people.remove(actor, firm, user.email, reason=terms["reason"])
+            staff.remove(actor, firm, user.email, reason=terms["reason"])
             return f"{user.email} is removed."
         people.change_role(actor, firm, user.email, Role(terms["role"]), reason=terms["reason"])
         return f"The role of {user.email} is saved."

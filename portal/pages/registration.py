@@ -36,7 +36,7 @@ class FirmForm(RegistrationForm):
 
 class MpidForm(RegistrationForm):
     clearing_firm = forms.ModelChoiceField(
-        Firm.objects.filter(active=True).order_by("name"),
+        Firm.objects.order_by("name"),
         label="Clearing Member",
         required=False,
         empty_label="None: it clears for itself",
@@ -57,7 +57,7 @@ class MpidForm(RegistrationForm):
         if "clearing_firm" in self.changed_data and "guarantee_reference" not in self.changed_data:
             # What the form was filled in with is the former Clearing Member's letter.
             reference, dated = "", dated if "guarantee_date" in self.changed_data else None
-        registry.mpid(self.firm, code, terms["clearing_firm"], reference, dated)
+        registry.mpid(self.firm, code, terms["clearing_firm"], reference, dated, blank_keeps=False)
 
 
 class SessionForm(RegistrationForm):

@@ -19,6 +19,7 @@ from risk import clock
 from risk.core.exposure import Metric
 from risk.selectors import flow, limits
 from risk.selectors.blocks import blocks_over
+from risk.selectors.controls import engagements
 from risk.selectors.history import audit_entries
 from risk.selectors.standings import Standing, standings
 from risk.selectors.visibility import flow_scopes
@@ -39,6 +40,9 @@ def scope(request: HttpRequest, actor: Actor, key: str) -> HttpResponse:
         "rows": rows,
         "blocked": [row for row in rows if row.block],
         "blocked_from_above": blocks_over(actor, found),
+        "stopped": [row for row in standing.blocks if row.block and not row.breach],
+        "paused": engagements(actor).filter(control="rate", scope=found),
+        "may_kill": not actor.read_only and actor.firm in (None, found.firm, standing.controlled_by),
         "dormant": limits.dormant_limits(actor, found).order_by("metric"),
         "own": own,
         "allocatable_to": sole_clearing_firm(found) if own else None,

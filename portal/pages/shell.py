@@ -9,6 +9,7 @@ from allauth.mfa.utils import is_mfa_enabled
 from django.conf import settings
 from django.contrib.auth.decorators import login_required
 from django.http import HttpRequest, HttpResponse
+from django.middleware.csrf import rotate_token
 from django.shortcuts import redirect, render
 from django.utils import timezone
 from django.views.decorators.cache import never_cache
@@ -63,6 +64,8 @@ def switch_firm(request: HttpRequest, actor: Actor) -> HttpResponse:
 
 def choose_firm(request: HttpRequest, code: str) -> None:
     request.session[_CHOSEN_FIRM] = code
+    # A form that is still open in another tab was meant for the other firm.
+    rotate_token(request)
 
 
 def chosen_day(request: HttpRequest) -> date:

@@ -21,6 +21,11 @@ class SubscriptionForm(ReasonForm):
     levels = WordsField(
         label="Alert at", help_text="Percentages of each limit. A breach is always mailed.", max_length=100
     )
+    controls = forms.BooleanField(
+        label="Also when an order nears one of our per-order controls",
+        required=False,
+        help_text="At 75% and 90% of a size, value, volume or rate control, once a day each.",
+    )
 
     def clean_levels(self) -> list[int]:
         levels = [level for word in self.cleaned_data["levels"] if (level := word.rstrip("%"))]
@@ -56,7 +61,12 @@ def new(request: HttpRequest, actor: Actor) -> HttpResponse:
         with form.showing_refusals():
             terms = form.cleaned_data
             made = service.subscribe(
-                actor, terms["scope"], terms["recipients"], terms["levels"], reason=terms["reason"]
+                actor,
+                terms["scope"],
+                terms["recipients"],
+                terms["levels"],
+                controls=terms["controls"],
+                reason=terms["reason"],
             )
             messages.success(request, f"Alerts for {made.scope.label} will be mailed.")
             return redirect("subscriptions")
@@ -73,7 +83,12 @@ def edit(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
         return redirect("subscriptions")
     levels = subscription.levels or [BREACH]
     form = SubscriptionForm(
-        request, initial={"recipients": "\n".join(subscription.recipients), "levels": levels}
+        request,
+        initial={
+            "recipients": "\n".join(subscription.recipients),
+            "levels": levels,
+            "controls": subscription.controls,
+        },
     )
     if form.is_valid():
         with form.showing_refusals():

@@ -16,8 +16,10 @@ from portal.pages import (
     scopes,
     self_trade,
     shell,
+    stops,
     subscriptions,
     tokens,
+    trials,
 )
 
 urlpatterns = [
@@ -35,6 +37,15 @@ urlpatterns = [
     path("subscriptions/new/", subscriptions.new, name="subscribe"),
     path("subscriptions/<id:pk>/", subscriptions.edit, name="subscription"),
     path("scopes/<key>/controls/<control:name>/", controls.edit, name="control"),
+    path("scopes/<key>/controls/", controls.of_scope, name="scope_controls"),
+    path("scopes/<key>/kill/", stops.kill, name="kill"),
+    path("scopes/<key>/purge/", stops.purge, name="purge"),
+    path("blocks/<id:pk>/lift/", stops.lift, name="lift"),
+    path("controls/", controls.overview, name="controls"),
+    path("controls/try/", trials.trial, name="trial"),
+    path("controls/defaults/", controls.exchange_defaults, name="defaults"),
+    path("protections/<id:pk>/reset/", stops.reset, name="reset"),
+    path("options/", stops.options, name="options"),
     path("self-trade/", self_trade.overview, name="self_trade"),
     path("self-trade/groups/new/", self_trade.group, name="new_group"),
     path("self-trade/groups/<id:pk>/", self_trade.group, name="group"),

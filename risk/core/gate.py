@@ -158,7 +158,7 @@ class Gate:
             metric=refusal.metric,
             limit=None if refusal.limit_micros is None else Micros(refusal.limit_micros),
         )
-        if not self.suspended:
+        if not self.suspended or refusal.reason == "limit":
             self.apply(reject)
         return reject
 
@@ -264,6 +264,8 @@ class Gate:
                 self._act_on(firm.ledger.set_limit(scope, Metric(command["metric"]), limit).crossings)
             case "control" if command["control"] in CONTROLS:
                 settings.set_control(command)
+                if command["control"] == "rate" and command["parameters"] is None and scope in settings.firms:
+                    self._protections.reset(settings, command)
             case "member":
                 settings.set_member(command)
             case "identifier":

@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple
-
-from msgspec import Struct
 
 from risk.core.days import day_span, trading_day
+from risk.core.entries import Key, OpenOrder, Scopes, Trade
 from risk.core.events import MASS_CANCEL_REASONS, Bust, Cancel, Correct, Event, Fill, Order, Reject, Replace
 from risk.core.exposure import Exposure, Metric
 from risk.core.limits import (
@@ -24,39 +22,9 @@ from risk.core.limits import (
 )
 from risk.core.members import Member
 
-Key = tuple[date, str, str]
-"""Day, session and id: what names an event, an order or a fill within a firm."""
-
-Scopes = tuple[str, ...]
-
 
 class Contradiction(Exception):
     """The event cannot be true beside the earlier ones. It has changed nothing."""
-
-
-class OpenOrder(Struct, gc=False):
-    scopes: Scopes
-    """Where it was booked, and so where it comes off, whatever is registered later."""
-    symbol: str
-    sign: int
-    price_micros: int
-    leaves_qty: int
-    resting_qty: int
-    """A cap on what counts, so that the fills an order got on entry do not come off twice."""
-
-    @property
-    def open_qty(self) -> int:
-        return min(self.leaves_qty, self.resting_qty)
-
-
-class Trade(NamedTuple):
-    """A fill as it now stands."""
-
-    scopes: Scopes
-    sign: int
-    """Zero while this is only a bust or a correction that waits for its fill."""
-    value_micros: int
-    busted: bool
 
 
 @dataclass(slots=True)

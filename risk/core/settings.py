@@ -9,8 +9,9 @@ from typing import Any
 from risk.core import controls as kinds
 from risk.core.checks import Gauge
 from risk.core.controls import Control, Defaults, parse_control
+from risk.core.entries import OpenOrder
 from risk.core.exposure import Exposure, Metric
-from risk.core.ledger import Account, Ledger, OpenOrder
+from risk.core.ledger import Account, Ledger
 from risk.core.limits import NEVER, Action
 from risk.core.members import Member
 from risk.core.money import from_plain

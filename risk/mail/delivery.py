@@ -54,7 +54,8 @@ def _attempt(mail: Mail, server: BaseEmailBackend) -> bool:
     except Exception as error:
         logger.warning("Mail %s was not sent: %r", mail.uid, error)
         mail.last_error = repr(error)[:500]
-        server_works = isinstance(error, smtplib.SMTPRecipientsRefused)
+        # One that cannot even be written out is no reason to hold up the others.
+        server_works = isinstance(error, smtplib.SMTPRecipientsRefused) or not isinstance(error, OSError)
         pause = timedelta(seconds=min(2 ** min(mail.attempts, 10), _LONGEST_PAUSE_SECONDS))
         mail.due_at = None if _no_such_recipient(error) else timezone.now() + pause
     else:
@@ -79,7 +80,7 @@ def _message(mail: Mail) -> EmailMultiAlternatives:
         "Auto-Submitted": "auto-generated",
         **notice.headers,
     }
-    subject = " ".join(notice.subject.split())
+    subject = " ".join(notice.subject.split()).replace("=?", "= ?")
     message = EmailMultiAlternatives(subject, render(notice, "txt"), to=[mail.recipient], headers=headers)
     message.attach_alternative(render(notice, "html"), "text/html")
     return message

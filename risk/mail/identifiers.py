@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from clearing import people
 from clearing.affidavits import identifier_of
+from clearing.identifiers import Joined
 from clearing.models import Affidavit, AffidavitStep, Firm, Level, State
 from risk.mail.outbox import Notice, new_york_time, queue
 from risk.models import ControlSetting
@@ -36,6 +37,19 @@ def announce_step(affidavit: Affidavit, step: AffidavitStep) -> None:
         queue(notice, None, people.operators())
 
 
+def announce_loss(joined: Joined, firm_ids: set[int]) -> None:
+    notice = Notice(
+        subject=f"The self-trade identifier {joined.identifier} has changed",
+        lead="It has ended, or joins fewer sessions than it did. Orders that it kept apart may now trade.",
+        link_path="/self-trade/",
+        link_label="See your identifiers",
+        tone="warning",
+        headers={"X-Risk-Notice": f"identifier {joined.identifier} changed"},
+    )
+    for firm in Firm.objects.filter(pk__in=firm_ids, active=True):
+        queue(notice, firm, people.managers(firm))
+
+
 def announce_cleared_defaults(settings: list[ControlSetting]) -> None:
     by_firm: dict[Firm, list[ControlSetting]] = defaultdict(list)
     for setting in settings:
@@ -43,8 +57,8 @@ def announce_cleared_defaults(settings: list[ControlSetting]) -> None:
     for firm, cleared in by_firm.items():
         notice = Notice(
             subject="Self-trade defaults have been cleared",
-            lead="Their identifier has ended. Until you set others, orders here that carry no modifier of "
-            "their own have no self-trade protection.",
+            lead="A session here has no identifier at their level. Until you set others, orders that "
+            "carry no modifier of their own have no self-trade protection.",
             facts=[(row.scope.label, f"was {Level(row.parameters['level']).label} level") for row in cleared],
             link_path="/self-trade/",
             link_label="Set new defaults",

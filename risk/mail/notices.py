@@ -8,6 +8,7 @@ from django.utils import timezone
 from clearing import people
 from clearing.access import allocation_of
 from clearing.models import Firm, Mpid, Scope, ScopeKind
+from risk.core.days import trading_day
 from risk.core.limits import BREACH, EVERYONE, Action, Crossing, utilization
 from risk.core.money import dollars
 from risk.mail.outbox import Notice, new_york_time, queue
@@ -45,6 +46,26 @@ def announce_breach(scope: Scope, crossing: Crossing, at: datetime, cause: Cause
         elif crossing.blocks and Block.objects.unreleased().filter(scope=scope).count() == 1:
             for mpid in mpids:
                 queue(_wider_block_notice(mpid, scope, at), firm, contacts(firm, [mpid.scope]))
+
+
+def announce_kill_switch(scope: Scope, by: str, what: str, *, blocks: bool) -> None:
+    now = timezone.now()
+    notice = Notice(
+        subject=f"The kill switch was used on {scope.label}",
+        lead=f"The exchange {what}."
+        + (" The block lasts, also overnight, until it is lifted." if blocks else ""),
+        facts=[("Firm", str(scope.firm)), ("Scope", scope.key), ("By", by), ("When", new_york_time(now))],
+        link_path=_page(scope),
+        link_label=f"Open {scope.label}",
+        tone="danger",
+        headers={"X-Risk-Notice": f"{scope.key} kill_switch"},
+    )
+    for firm, mpids in _parties(scope).items():
+        if sees_flow(firm, scope, trading_day(now)):
+            queue(notice, firm, contacts(firm, [scope, *(mpid.scope for mpid in mpids)]))
+        elif blocks:
+            for mpid in mpids:
+                queue(_wider_block_notice(mpid, scope, now), firm, contacts(firm, [mpid.scope]))
 
 
 def announce_release(scope: Scope, day: date) -> None:

@@ -337,6 +337,30 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="Rejection",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("day", models.DateField()),
+                ("mpid", models.TextField()),
+                ("line", models.BinaryField()),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="RestingOrder",
             fields=[
                 ("day", models.DateField()),
@@ -488,6 +512,12 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 (
+                    "controls",
+                    models.BooleanField(
+                        default=False, help_text="Also when an order nears a per-order control."
+                    ),
+                ),
+                (
                     "firm",
                     models.ForeignKey(
                         on_delete=django.db.models.deletion.PROTECT,
@@ -577,21 +607,17 @@ class Migration(migrations.Migration):
                         auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
                     ),
                 ),
-                ("kind", models.CharField(choices=[("breach", "Breach")], default="breach", max_length=16)),
-                ("day", models.DateField()),
                 (
-                    "metric",
+                    "kind",
                     models.CharField(
-                        choices=[
-                            ("gross_trade", "gross trade"),
-                            ("net_trade", "net trade"),
-                            ("gross_open", "gross open"),
-                            ("net_open", "net open"),
-                            ("gross_total", "gross total"),
-                            ("net_total", "net total"),
-                        ],
+                        choices=[("breach", "Breach"), ("kill_switch", "Kill switch"), ("purge", "Purge")],
+                        default="breach",
                         max_length=16,
                     ),
+                ),
+                (
+                    "day",
+                    models.DateField(help_text="It ends with this day. A kill switch has none.", null=True),
                 ),
                 (
                     "action",
@@ -604,11 +630,27 @@ class Migration(migrations.Migration):
                         max_length=16,
                     ),
                 ),
-                ("value_micros", risk.models.fields.MicrosField()),
-                ("limit_micros", models.BigIntegerField()),
+                (
+                    "metric",
+                    models.CharField(
+                        blank=True,
+                        choices=[
+                            ("gross_trade", "gross trade"),
+                            ("net_trade", "net trade"),
+                            ("gross_open", "gross open"),
+                            ("net_open", "net open"),
+                            ("gross_total", "gross total"),
+                            ("net_total", "net total"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("value_micros", risk.models.fields.MicrosField(default=0)),
+                ("limit_micros", models.BigIntegerField(default=0)),
                 (
                     "cause",
                     models.CharField(
+                        blank=True,
                         choices=[
                             ("event", "an event"),
                             ("reject", "an order that the gate rejected"),
@@ -618,9 +660,23 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("event_id", models.TextField(blank=True)),
+                ("set_by", models.CharField(blank=True, max_length=300)),
+                ("reason", models.TextField(blank=True)),
+                ("symbol", models.CharField(blank=True, max_length=128)),
+                ("purge_group", models.CharField(blank=True, max_length=128)),
                 ("placed_at", models.DateTimeField(default=django.utils.timezone.now)),
                 ("released_at", models.DateTimeField(null=True)),
                 ("command_seq", models.BigIntegerField(default=0)),
+                (
+                    "holder",
+                    models.ForeignKey(
+                        help_text="None: the exchange.",
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
                 (
                     "scope",
                     models.ForeignKey(
@@ -636,10 +692,38 @@ class Migration(migrations.Migration):
                         models.F("scope"),
                         models.F("metric"),
                         models.F("day"),
-                        condition=models.Q(("released_at", None)),
+                        condition=models.Q(("kind", "breach"), ("released_at", None)),
                         name="one_block_per_limit",
                     )
                 ],
+            },
+        ),
+        migrations.CreateModel(
+            name="ControlAlert",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("day", models.DateField()),
+                ("control", models.CharField(max_length=128)),
+                ("level", models.PositiveSmallIntegerField()),
+                ("message", models.TextField()),
+                ("at", models.DateTimeField()),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+            options={
+                "indexes": [models.Index(fields=["day", "scope"], name="control_alerts_by_day")],
             },
         ),
         migrations.CreateModel(
@@ -669,6 +753,41 @@ class Migration(migrations.Migration):
             options={
                 "constraints": [
                     models.UniqueConstraint(fields=("scope", "name", "qualifier"), name="one_control")
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="Engagement",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("control", models.CharField(max_length=16)),
+                ("underlying", models.CharField(blank=True, max_length=128)),
+                ("symbol", models.CharField(blank=True, max_length=128)),
+                ("side", models.CharField(blank=True, max_length=4)),
+                ("message", models.TextField(blank=True)),
+                ("event", models.JSONField(help_text="The trigger, as a restarting engine is given it.")),
+                ("at", models.DateTimeField()),
+                ("until", models.DateTimeField(null=True)),
+                ("ended_at", models.DateTimeField(null=True)),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.scope"
+                    ),
+                ),
+            ],
+            options={
+                "constraints": [
+                    models.UniqueConstraint(
+                        condition=models.Q(("ended_at", None)),
+                        fields=("scope", "control", "underlying", "symbol", "side"),
+                        name="engaged_once",
+                    )
                 ],
             },
         ),
@@ -725,6 +844,10 @@ class Migration(migrations.Migration):
             index=models.Index(
                 condition=models.Q(("due_at__isnull", False)), fields=["due_at"], name="mail_to_send"
             ),
+        ),
+        migrations.AddIndex(
+            model_name="rejection",
+            index=models.Index(fields=["day", "mpid", "id"], name="rejections_in_order"),
         ),
         migrations.AddIndex(
             model_name="storedtrade",

@@ -1,5 +1,5 @@
 from risk.models.books import DailyExposure, EventKey, JournalPage, RestingOrder, Sample, StoredTrade, Stray
-from risk.models.controls import ControlSetting
+from risk.models.controls import ControlAlert, ControlSetting, Engagement, Rejection
 from risk.models.feed import Command, CommandFeed, Heartbeat, InboxBatch, Incident, IncidentKind, Position
 from risk.models.limits import Alert, Block, BlockKind, Cause, LimitSetting, Subscription
 from risk.models.mail import Mail
@@ -11,8 +11,10 @@ __all__ = [
     "Cause",
     "Command",
     "CommandFeed",
+    "ControlAlert",
     "ControlSetting",
     "DailyExposure",
+    "Engagement",
     "EventKey",
     "Heartbeat",
     "InboxBatch",
@@ -22,6 +24,7 @@ __all__ = [
     "LimitSetting",
     "Mail",
     "Position",
+    "Rejection",
     "RestingOrder",
     "Sample",
     "StoredTrade",

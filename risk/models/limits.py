@@ -68,6 +68,7 @@ class Subscription(models.Model):
     scope = models.ForeignKey(Scope, models.PROTECT, related_name="subscriptions")
     recipients = ArrayField(models.EmailField())
     levels = ArrayField(models.PositiveSmallIntegerField())
+    controls = models.BooleanField(default=False, help_text="Also when an order nears a per-order control.")
 
     @property
     def has_own_levels(self) -> bool:
@@ -103,6 +104,8 @@ class Alert(models.Model):
 
 class BlockKind(models.TextChoices):
     BREACH = "breach"
+    KILL_SWITCH = "kill_switch", "Kill switch"
+    PURGE = "purge"
 
 
 class BlockQuerySet(models.QuerySet["Block"]):
@@ -113,13 +116,25 @@ class BlockQuerySet(models.QuerySet["Block"]):
 class Block(models.Model):
     scope = models.ForeignKey(Scope, models.PROTECT, related_name="blocks")
     kind = models.CharField(max_length=16, choices=BlockKind, default=BlockKind.BREACH)
-    day = models.DateField()
-    metric = models.CharField(max_length=16, choices=METRICS)
+    day = models.DateField(null=True, help_text="It ends with this day. A kill switch has none.")
     action = models.CharField(max_length=16, choices=ACTIONS)
-    value_micros = MicrosField()
-    limit_micros = models.BigIntegerField()
-    cause = models.CharField(max_length=8, choices=Cause)
+
+    # A breach's.
+    metric = models.CharField(max_length=16, choices=METRICS, blank=True)
+    value_micros = MicrosField(default=0)
+    limit_micros = models.BigIntegerField(default=0)
+    cause = models.CharField(max_length=8, choices=Cause, blank=True)
     event_id = models.TextField(blank=True)
+
+    # A kill switch's or a purge's.
+    holder = models.ForeignKey(
+        Firm, models.PROTECT, null=True, related_name="+", help_text="None: the exchange."
+    )
+    set_by = models.CharField(max_length=300, blank=True)
+    reason = models.TextField(blank=True)
+    symbol = models.CharField(max_length=128, blank=True)
+    purge_group = models.CharField(max_length=128, blank=True)
+
     placed_at = models.DateTimeField(default=timezone.now)
     released_at = models.DateTimeField(null=True)
     command_seq = models.BigIntegerField(default=0)
@@ -129,6 +144,10 @@ class Block(models.Model):
     class Meta:
         constraints = [
             models.UniqueConstraint(
-                F("scope"), F("metric"), F("day"), condition=Q(released_at=None), name="one_block_per_limit"
+                F("scope"),
+                F("metric"),
+                F("day"),
+                condition=Q(released_at=None, kind=BlockKind.BREACH),
+                name="one_block_per_limit",
             )
         ]

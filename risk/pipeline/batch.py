@@ -8,7 +8,7 @@ from risk.core.events import Bust, Correct, Event, Fill, Reject
 from risk.core.ledger import Contradiction
 from risk.core.limits import Crossing
 from risk.models import Cause, Incident, IncidentKind, Stray
-from risk.pipeline import effects, incidents, journal
+from risk.pipeline import effects, incidents, journal, reports
 from risk.pipeline.books import Books
 from risk.pipeline.journal import Entries
 
@@ -29,6 +29,7 @@ def apply_batch(firm: Firm, lines: list[bytes], intake_day: date) -> None:
         books.save()
         for day, entries in fresh.by_day():
             faults += _check_sources(books, day, entries.sources())
+        faults += reports.record(books, fresh, intake_day)
         # Last, because a command locks the feed's counter, which all firms share, until the commit.
         for crossing, event in crossings:
             cause = Cause.REJECT if isinstance(event, Reject) else Cause.EVENT

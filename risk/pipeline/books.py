@@ -11,11 +11,12 @@ from msgspec.structs import astuple
 from clearing.models import Coverage, Firm, ScopeKind
 from risk import clock
 from risk.core.days import trading_day
+from risk.core.entries import Key, OpenOrder, Scopes, Trade
 from risk.core.exposure import Metric
-from risk.core.ledger import Account, Key, Ledger, OpenOrder, Scopes, Trade
+from risk.core.ledger import Account, Ledger
 from risk.core.limits import Action, Limit, Tracks
 from risk.core.members import Member
-from risk.models import Block, DailyExposure, LimitSetting, Sample, Subscription
+from risk.models import Block, BlockKind, DailyExposure, LimitSetting, Sample, Subscription
 from risk.pipeline import sql
 
 _MINUTE = timedelta(minutes=1)
@@ -43,7 +44,8 @@ class Books:
     def load_accounts(self, days: Iterable[date]) -> None:
         blocks: dict[_AccountKey, dict[Metric, Action]] = defaultdict(dict)
         for block in self.unreleased_blocks:
-            blocks[block.day, block.scope.key][Metric(block.metric)] = Action(block.action)
+            if block.day and block.kind == BlockKind.BREACH:
+                blocks[block.day, block.scope.key][Metric(block.metric)] = Action(block.action)
         keys = {scope.pk: key for key, scope in self.scopes.items()}
         for row in DailyExposure.objects.filter(scope__in=keys, day__in=days):
             key = (row.day, keys[row.scope_id])

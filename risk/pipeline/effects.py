@@ -54,7 +54,9 @@ def release(block: Block, why: str) -> None:
     block.released_at = timezone.now()
     block.save(update_fields=["released_at"])
     commands.issue("unblock", block.scope.key, block_terms(block))
-    before = {"metric": block.metric, "limit": plain(block.limit_micros)}
+    before = (
+        {"metric": block.metric, "limit": plain(block.limit_micros)} if block.metric else {"kind": block.kind}
+    )
     audit.record(
         SYSTEM, "block.released", scope=block.scope, before=before, reason=why, audience=Audience.FLOW
     )
@@ -62,7 +64,7 @@ def release(block: Block, why: str) -> None:
 
 def release_ended_days(books: Books) -> None:
     """Whoever next holds the firm's lock does this first, so yesterday's release precedes today's block."""
-    for block in [block for block in books.unreleased_blocks if block.day < books.ledger.today]:
+    for block in [block for block in books.unreleased_blocks if block.day and block.day < books.ledger.today]:
         release(block, "The trading day ended.")
         books.unreleased_blocks.remove(block)
 

@@ -9,7 +9,7 @@ from typing import Any
 import psycopg
 from django.db import connection
 
-from risk.core.ledger import Key
+from risk.core.entries import Key
 
 Row = tuple[Any, ...]
 
@@ -132,3 +132,4 @@ INBOX = Table(
     {"firm_id": "int8", "held_for": "text"},
     {"count": "int4", "lines": "bytea", "received_at": "timestamptz"},
 )
+REJECTIONS = Table("risk_rejection", {"firm_id": "int8", "day": "date"}, {"mpid": "text", "line": "bytea"})

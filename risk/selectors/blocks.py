@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from django.db.models import Prefetch, QuerySet
+from django.db.models import Prefetch, Q, QuerySet
 
 from clearing.access import Sight, visible_scopes
 from clearing.actors import Actor
 from clearing.models import Mpid, Scope
 from risk import clock, commands
-from risk.models import Block
+from risk.models import Block, BlockKind
 from risk.selectors.visibility import flow_scopes
 
 WIDER_SCOPE = "wider_scope"
@@ -18,32 +18,47 @@ WIDER_SCOPE = "wider_scope"
 
 @dataclass(frozen=True, slots=True)
 class BlockRow:
-    """A block or, with no `breach`, just the fact that a wider scope blocks an MPID the caller clears."""
+    """A block or, with no `block`, just the fact that a wider scope blocks an MPID the caller clears."""
 
     scope: Scope
     kind: str
     confirmed: bool
     since: datetime
-    breach: Block | None = None
+    block: Block | None = None
     via: Scope | None = None
+
+    @property
+    def breach(self) -> Block | None:
+        return self.block if self.kind == BlockKind.BREACH else None
 
 
 def active() -> QuerySet[Block]:
     """Yesterday's are over at midnight, whether or not the rollover has run yet."""
-    return Block.objects.unreleased().filter(day__gte=clock.today())
+    return Block.objects.unreleased().filter(Q(day=None) | Q(day__gte=clock.today()))
 
 
 def blocks(actor: Actor) -> list[BlockRow]:
     found = list(
         active()
         .filter(scope__in=visible_scopes(actor, Sight.SETTINGS))
-        .select_related("scope__firm")
+        .select_related("scope__firm", "holder")
         .prefetch_related(
             Prefetch("scope__mpids", Mpid.objects.select_related("scope__firm").order_by("code"))
         )
         .order_by("pk")
     )
     return list(_rows(actor, found)) if found else []
+
+
+def stops(actor: Actor, kind: BlockKind | None = None) -> list[Block]:
+    """Kill switches and purges in force."""
+    found = active().exclude(kind=BlockKind.BREACH).select_related("scope__firm", "holder").order_by("pk")
+    seen = Q(scope__in=flow_scopes(actor, clock.today())) | (Q(holder=actor.firm) if actor.firm else Q())
+    return [block for block in found.filter(seen) if kind in (None, block.kind)]
+
+
+def may_lift(actor: Actor, block: Block) -> bool:
+    return block.kind != BlockKind.BREACH and not actor.read_only and actor.firm in (block.holder, None)
 
 
 def blocks_over(actor: Actor, scope: Scope) -> list[BlockRow]:
@@ -61,14 +76,16 @@ def blocks_over(actor: Actor, scope: Scope) -> list[BlockRow]:
 def _rows(actor: Actor, found: list[Block]) -> Iterator[BlockRow]:
     confirmed_seq = commands.counters().confirmed_seq
     seen = {
-        day: set(flow_scopes(actor, day).filter(blocks__in=found).values_list("pk", flat=True))
+        day: set(
+            flow_scopes(actor, day or clock.today()).filter(blocks__in=found).values_list("pk", flat=True)
+        )
         for day in {block.day for block in found}
     }
     told = set()
     for block in found:
         confirmed = block.command_seq <= confirmed_seq
         if block.scope_id in seen[block.day]:
-            yield BlockRow(block.scope, block.kind, confirmed, block.placed_at, breach=block)
+            yield BlockRow(block.scope, block.kind, confirmed, block.placed_at, block=block)
         elif block.scope_id not in told:
             # Once a scope: the number of its blocks would say how many of its limits are breached.
             told.add(block.scope_id)

@@ -4,15 +4,17 @@ from collections.abc import Iterable
 from typing import Any
 
 from django.db import connection, transaction
-from django.db.models import Prefetch
+from django.db.models import Prefetch, Q, QuerySet
+from django.utils import timezone
 
 from clearing import identifiers
-from clearing.models import Firm, Mpid, Session
+from clearing.models import Exchange, Firm, Mpid, Session
 from risk import clock, commands
+from risk.core.controls import control_parameters, parse_defaults
 from risk.core.exposure import Exposure, Metric
 from risk.core.limits import Limit
 from risk.core.money import plain
-from risk.models import Block, ControlSetting, DailyExposure, LimitSetting, Position, RestingOrder
+from risk.models import Block, ControlSetting, DailyExposure, Engagement, LimitSetting, Position, RestingOrder
 from risk.selectors import blocks, feed
 
 Row = dict[str, Any]
@@ -61,7 +63,17 @@ def identifier_terms(joined: identifiers.Joined) -> Row:
 
 
 def block_terms(block: Block) -> Row:
-    return {"block_id": block.pk, "kind": block.kind, "metric": block.metric, "day": block.day.isoformat()}
+    return {
+        "block_id": block.pk,
+        "kind": block.kind,
+        "metric": block.metric or None,
+        "day": block.day.isoformat() if block.day else None,
+        **{name: value for name in ("symbol", "purge_group") if (value := getattr(block, name))},
+    }
+
+
+def defaults() -> Row:
+    return control_parameters(parse_defaults(Exchange.current().defaults))
 
 
 def exposure_values(exposure: Exposure) -> dict[str, str]:
@@ -70,36 +82,14 @@ def exposure_values(exposure: Exposure) -> dict[str, str]:
 
 def snapshot() -> Row:
     """Everything as of one instant, so that the commands after `seq` are exactly what it lacks."""
-    day = clock.today()
     with transaction.atomic(durable=True):
         with connection.cursor() as cursor:
             cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        day = clock.today()
         orders = RestingOrder.objects.filter(firm__in=Firm.objects.all(), day=day, resting_qty__gt=0)
         return {
             "seq": commands.counters().last_seq,
-            "day": day.isoformat(),
-            "members": member_rows(),
-            "limits": [
-                {"scope": row.scope.key, **limit_terms(Metric(row.metric), row.limit)}
-                for row in LimitSetting.objects.in_force()
-                .select_related("scope")
-                .order_by("scope__key", "metric")
-            ],
-            "controls": [
-                {"scope": row.scope.key, **control_terms(row)}
-                for row in ControlSetting.objects.select_related("scope").order_by("pk")
-            ],
-            "identifiers": [identifier_terms(joined) for joined in identifiers.assigned()],
-            "blocks": [
-                {"scope": block.scope.key, "action": block.action, **block_terms(block)}
-                for block in blocks.active().select_related("scope").order_by("pk")
-            ],
-            "exposures": [
-                {"scope": row.scope.key, "day": day.isoformat(), **exposure_values(row.exposure)}
-                for row in DailyExposure.objects.filter(day=day)
-                .select_related("scope")
-                .order_by("scope__key")
-            ],
+            **state_of(Firm.objects.all()),
             "open_orders": [_order_row(order) for order in orders.order_by("session", "order_id")],
             "applied": [
                 {"firm": row.firm.code, "session": row.session, "events": row.count, "event_id": row.event_id}
@@ -107,6 +97,41 @@ def snapshot() -> Row:
             ],
             "backlog": feed.health().backlog,
         }
+
+
+def state_of(firms: QuerySet[Firm]) -> Row:
+    """What a gate needs to answer these firms' orders."""
+    day, theirs = clock.today(), Q(scope__firm__in=firms)
+    return {
+        "day": day.isoformat(),
+        "defaults": defaults(),
+        "members": member_rows(firms.values_list("pk", flat=True)),
+        "limits": [
+            {"scope": row.scope.key, **limit_terms(Metric(row.metric), row.limit)}
+            for row in LimitSetting.objects.in_force()
+            .filter(theirs)
+            .select_related("scope")
+            .order_by("scope__key", "metric")
+        ],
+        "controls": [
+            {"scope": row.scope.key, **control_terms(row)}
+            for row in ControlSetting.objects.filter(theirs).select_related("scope").order_by("pk")
+        ],
+        "identifiers": [identifier_terms(joined) for joined in identifiers.assigned()],
+        "blocks": [
+            {"scope": block.scope.key, "action": block.action, **block_terms(block)}
+            for block in blocks.active().filter(theirs).select_related("scope").order_by("pk")
+        ],
+        "engaged": [
+            row.event for row in Engagement.objects.holding(timezone.now()).filter(theirs).order_by("pk")
+        ],
+        "exposures": [
+            {"scope": row.scope.key, "day": day.isoformat(), **exposure_values(row.exposure)}
+            for row in DailyExposure.objects.filter(theirs, day=day)
+            .select_related("scope")
+            .order_by("scope__key")
+        ],
+    }
 
 
 def _order_row(order: RestingOrder) -> Row:

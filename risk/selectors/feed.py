@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db.models import Min, Q, QuerySet, Sum
+from django.db.models import Max, Min, Q, QuerySet, Sum
 from django.utils import timezone
 
 from clearing.actors import Actor
@@ -20,6 +20,8 @@ class FeedHealth:
     backlog: int
     held: int
     oldest_waiting: datetime | None
+    first_batch: int | None
+    last_batch: int | None
 
     @property
     def silent(self) -> bool:
@@ -36,6 +38,8 @@ def health() -> FeedHealth:
         backlog=Sum("count", filter=Q(firm__isnull=False), default=0),
         held=Sum("count", filter=Q(firm__isnull=True), default=0),
         oldest_waiting=Min("received_at", filter=Q(firm__isnull=False)),
+        first_batch=Min("pk", filter=Q(firm__isnull=False)),
+        last_batch=Max("pk", filter=Q(firm__isnull=False)),
     )
     return FeedHealth(Heartbeat.objects.values_list("at", flat=True).first(), **inbox)
 

@@ -110,7 +110,7 @@ def waiting_amendments(actor: Actor, scope: Scope | None = None) -> list[StoredT
 
 def _detail(actor: Actor, scope: Scope, event: Event, visible: set[str]) -> str:
     if not isinstance(event, Reject):
-        return str(getattr(event, "reason", None) or "")
+        return str(getattr(event, "reason", None) or getattr(event, "control", None) or "")
     # The engine's words give amounts, which may be those of a scope that holds a rival's flow.
     if event.scope in visible or actor.is_operator or f"firm:{scope.firm.code}" in visible:
         return f"{event.reason}: {event.message}" if event.message else event.reason

@@ -24,7 +24,7 @@ def rivals_strays(firm: Firm) -> QuerySet[Stray]:
 
 
 def inherited(firm: Firm) -> QuerySet[Coverage]:
-    """Where it clears an MPID that a rival cleared before."""
+    """Where it clears an MPID that it did not always clear."""
     return Coverage.objects.filter(mpid__clearing_firm=firm, mpid__cleared_since__isnull=False)
 
 

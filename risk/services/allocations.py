@@ -14,6 +14,7 @@ from clearing.models import Allocation, Audience, Firm, Scope
 from risk.core.money import plain
 from risk.mail import notices
 from risk.models import LimitSetting
+from risk.services import stops
 from risk.services.in_force import evaluated, limits_in_force
 from risk.services.limits import locked_scope
 
@@ -102,6 +103,7 @@ def _end(actor: Actor, allocation: Allocation, reason: str, *, by_member: bool) 
     scope = allocation.scope
     before = _describe(scope, allocation.clearing_firm)
     with evaluated(scope):
+        stops.pass_to_member(allocation)
         allocation.delete()
         action = "allocation.revoked" if by_member else "allocation.ended"
         _record(actor, action, allocation, before, _describe(scope, scope.firm), reason)

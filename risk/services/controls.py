@@ -9,11 +9,20 @@ from django.utils import timezone
 from clearing import audit
 from clearing.actors import Actor
 from clearing.errors import Conflict, Forbidden, Invalid, NotFound
-from clearing.models import Audience, Level, Scope, ScopeKind, Session
+from clearing.locks import lock_registry
+from clearing.models import Audience, Exchange, Level, Scope, ScopeKind, Session
 from risk import commands
-from risk.core.controls import BadControl, Control, Stp, control_parameters, parse_control
-from risk.models import ControlSetting
-from risk.selectors.engine import control_terms
+from risk.core.controls import (
+    BadControl,
+    Control,
+    Stp,
+    control_parameters,
+    parse_control,
+    parse_defaults,
+    why_not_for,
+)
+from risk.models import ControlSetting, Engagement
+from risk.selectors.engine import control_terms, defaults
 from risk.services.limits import locked_scope
 
 
@@ -44,9 +53,29 @@ def remove_control(actor: Actor, scope_key: str, name: str, qualifier: str = "",
     clear(actor, setting, reason)
 
 
+@transaction.atomic
+def set_defaults(actor: Actor, parameters: Mapping[str, Any], *, reason: str = "") -> None:
+    """The exchange's price protection and collar. One that is not given stays as it is."""
+    actor.require_operator()
+    lock_registry()
+    exchange, before = Exchange.current(), defaults()
+    try:
+        exchange.defaults = control_parameters(parse_defaults({**before, **parameters}))
+    except BadControl as error:
+        raise Invalid(str(error), field=error.field) from None
+    if exchange.defaults != before:
+        exchange.save()
+        audit.record(actor, "defaults.changed", before=before, after=exchange.defaults, reason=reason)
+        commands.issue("defaults", commands.EXCHANGE, {"parameters": exchange.defaults})
+
+
 def clear(actor: Actor, setting: ControlSetting, reason: str) -> None:
     """The caller holds the firm's lock."""
     setting.delete()
+    if setting.name == "rate":
+        Engagement.objects.filter(scope=setting.scope, control="rate", ended_at=None).update(
+            ended_at=timezone.now()
+        )
     _announce(actor, setting, _describe(setting), None, reason)
 
 
@@ -67,6 +96,8 @@ def checked(scope: Scope, name: str, parameters: Mapping[str, Any]) -> Control:
         control = parse_control(name, parameters, scope.key)
     except BadControl as error:
         raise Invalid(str(error), field=error.field) from None
+    if why_not := why_not_for(control, market_maker=scope.firm.market_maker):
+        raise Invalid(why_not, code="not_market_maker")
     if isinstance(control, Stp) and (lacking := sessions_lacking(scope, Level(control.level))):
         message = f"{', '.join(lacking)} has no identifier at that level, so its orders would be rejected."
         raise Conflict(message, field="level", code="no_identifier")

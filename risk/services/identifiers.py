@@ -7,7 +7,7 @@ from dataclasses import replace
 from django.db import transaction
 
 from clearing import audit, identifiers
-from clearing.actors import Actor
+from clearing.actors import SYSTEM, Actor
 from clearing.errors import Conflict, Forbidden, Invalid, NotFound
 from clearing.identifiers import Joined
 from clearing.locks import lock_firms, lock_registry
@@ -15,7 +15,7 @@ from clearing.models import Firm, Identifier, Level, Session
 from clearing.text import clean_line
 from risk import commands
 from risk.core.controls import Stp
-from risk.mail.identifiers import announce_cleared_defaults
+from risk.mail.identifiers import announce_cleared_defaults, announce_loss
 from risk.models import ControlSetting
 from risk.selectors.engine import identifier_terms
 from risk.services import controls
@@ -38,10 +38,12 @@ def reassigning(actor: Actor, firms: Collection[Firm] = ()) -> Iterator[None]:
     owners = dict(Session.objects.filter(code__in=touched).values_list("code", "firm"))
     lock_firms([*owners.values(), *(firm.pk for firm in firms)])
     # Defaults first, so that the engine never has one without its identifier.
-    _clear_defaults(actor, _memberships(before.values()) - _memberships(after.values()))
+    _clear_defaults({*owners.values(), *(firm.pk for firm in firms)})
     # And gains before losses, so that a session which moves is never without one.
     for old, new in sorted(changes, key=lambda change: len(_sessions(change[0])) - len(_sessions(change[1]))):
         _record(actor, old, new, owners)
+        if old and old.level is not Level.GROUP and set(old.sessions) - set(_sessions(new)):
+            announce_loss(old, {owners[code] for code in old.sessions})
 
 
 @transaction.atomic
@@ -94,19 +96,14 @@ def _sessions(joined: Joined | None) -> list[str]:
     return joined.sessions if joined else []
 
 
-def _memberships(rows: Collection[Joined]) -> set[tuple[str, Level]]:
-    return {(session, joined.level) for joined in rows for session in joined.sessions}
-
-
-def _clear_defaults(actor: Actor, lost: set[tuple[str, Level]]) -> None:
-    """A default whose identifier is gone would have every order rejected."""
-    if not lost:
-        return
+def _clear_defaults(firm_ids: set[int]) -> None:
+    """A default would have every order rejected on a session that lacks its identifier."""
     cleared = []
-    for setting in ControlSetting.objects.filter(name=Stp.name).select_related("scope__firm").order_by("pk"):
-        level = Level(setting.parameters["level"])
-        if any((code, level) in lost for code in controls.sessions_lacking(setting.scope, level)):
-            controls.clear(actor, setting, f"Its {level.label} identifier has ended.")
+    defaults = ControlSetting.objects.filter(name=Stp.name, scope__firm__in=firm_ids)
+    for setting in defaults.select_related("scope__firm").order_by("pk"):
+        if controls.sessions_lacking(setting.scope, Level(setting.parameters["level"])):
+            # Clearing Members read this entry, and must not learn from it whose step led here.
+            controls.clear(SYSTEM, setting, "A session here has no identifier at its level.")
             cleared.append(setting)
     announce_cleared_defaults(cleared)
 
@@ -131,4 +128,6 @@ def _record(actor: Actor, old: Joined | None, new: Joined | None, owners: dict[s
             for joined in (old, new)
         )
         if before != after:
-            audit.record(actor, action, firm=firm, before=before, after=after)
+            audit.record(
+                actor if actor.firm in (None, firm) else SYSTEM, action, firm=firm, before=before, after=after
+            )

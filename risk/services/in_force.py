@@ -14,7 +14,7 @@ from risk.core.exposure import Metric
 from risk.core.ledger import LimitChange
 from risk.core.limits import Limit
 from risk.mail import notices
-from risk.models import Block, Cause, DailyExposure, LimitSetting
+from risk.models import Block, BlockKind, Cause, DailyExposure, LimitSetting
 from risk.pipeline import effects
 from risk.pipeline.books import Books
 from risk.selectors.engine import limit_terms
@@ -99,6 +99,7 @@ def _release(
         block
         for block in books.unreleased_blocks
         if block.scope == scope
+        and block.kind == BlockKind.BREACH
         and (change := changes.get(Metric(block.metric)))
         and block.day in change.released_days
     ]

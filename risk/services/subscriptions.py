@@ -28,6 +28,7 @@ def subscribe(
     recipients: Iterable[str],
     levels: Iterable[int] | None = None,
     *,
+    controls: bool = False,
     reason: str = "",
 ) -> Subscription:
     """Asking twice for the same thing gives the one subscription."""
@@ -40,7 +41,11 @@ def subscribe(
         )
     actor.require_write()
     wanted = Subscription(
-        firm=actor.firm, scope=scope, recipients=_addresses(recipients), levels=_levels(levels)
+        firm=actor.firm,
+        scope=scope,
+        recipients=_addresses(recipients),
+        levels=_levels(levels),
+        controls=controls,
     )
     existing = list(subscriptions(actor).filter(scope=scope))
     if same := next((row for row in existing if _describe(row) == _describe(wanted)), None):
@@ -56,11 +61,18 @@ def subscribe(
 
 @transaction.atomic
 def change(
-    actor: Actor, pk: int, recipients: Iterable[str], levels: Iterable[int] | None = None, *, reason: str = ""
+    actor: Actor,
+    pk: int,
+    recipients: Iterable[str],
+    levels: Iterable[int] | None = None,
+    *,
+    controls: bool = False,
+    reason: str = "",
 ) -> Subscription:
     subscription = _locked(actor, pk)
     before = _describe(subscription)
     subscription.recipients, subscription.levels = _addresses(recipients), _levels(levels)
+    subscription.controls = controls
     if (after := _describe(subscription)) != before:
         subscription.save()
         scope = subscription.scope
@@ -86,6 +98,21 @@ def end_those_without_access(actor: Actor, member: Firm) -> None:
     for subscription in Subscription.objects.filter(scope__firm=member).select_related("firm", "scope"):
         if not firms_scopes(subscription.firm, Sight.FLOW).filter(pk=subscription.scope_id).exists():
             _end(actor, subscription, "The firm no longer clears every MPID in the scope.")
+
+
+def drop_recipient(actor: Actor, firm: Firm, email: str) -> None:
+    """Someone who has left must not go on hearing of the firm's flow."""
+    theirs = Subscription.objects.filter(firm=firm, recipients__contains=[email]).select_related("scope")
+    lock_firms(theirs.values_list("scope__firm", flat=True))
+    for subscription in theirs:
+        before, reason = _describe(subscription), f"{email} was removed."
+        subscription.recipients = [address for address in subscription.recipients if address != email]
+        if not subscription.recipients:
+            _end(actor, subscription, reason)
+            continue
+        subscription.save()
+        terms = {"before": before, "after": _describe(subscription), "reason": reason}
+        audit.record(actor, "subscription.changed", scope=subscription.scope, firm=firm, **terms)  # type: ignore[arg-type]
 
 
 def find(actor: Actor, pk: int) -> Subscription:
@@ -122,4 +149,8 @@ def _levels(levels: Iterable[int] | None) -> list[int]:
 
 
 def _describe(subscription: Subscription) -> dict[str, object]:
-    return {"recipients": subscription.recipients, "levels": subscription.levels}
+    return {
+        "recipients": subscription.recipients,
+        "levels": subscription.levels,
+        "controls": subscription.controls,
+    }

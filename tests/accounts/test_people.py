@@ -4,10 +4,11 @@ from datetime import timedelta
 import pytest
 from django.test import override_settings
 
-from clearing.models import Membership, User
+from clearing.models import Firm, Membership, Role, User
+from clearing.people import add_user
 from risk.models import Mail
 from tests.support.accounts import PASSWORD, browser
-from tests.support.venue import Api, drain, signed_in
+from tests.support.venue import OPERATOR, Api, drain, signed_in
 
 NEW_PASSWORD = {"password": PASSWORD, "again": PASSWORD}
 
@@ -117,3 +118,35 @@ def test_an_allowlist_trusts_only_our_own_proxies(proxies, peer, forwarded, stat
     with override_settings(TRUSTED_PROXIES=proxies):
         response = client.get("/api/v1/limits/", REMOTE_ADDR=peer, HTTP_X_FORWARDED_FOR=forwarded)
     assert response.status_code == status
+
+
+def test_invitations_go_with_their_senders_rights(invite, admin, smtp):
+    add_user(OPERATOR, "second@exchange.example", None, None)
+    signed_in("second@exchange.example").post(
+        "/people/invite/?firm=NORTH", {"email": "a@x.example", "role": "viewer"}
+    )
+    links = [invite("b@x.example"), smtp.link("a@x.example")]
+    change(signed_in("ops@exchange.example"), "second@exchange.example", "remove")
+    change(admin, "risk@north.example", "administrator")
+    change(admin, "admin@north.example", "viewer")
+    assert [browser().get(link).status_code for link in links] == [404, 404]
+
+
+def test_a_removed_user_leaves_the_subscriptions(admin, north):
+    north.subscribe("mpid:NRTA", "risk@north.example", "desk@north.example")
+    north.subscribe("mpid:NRTB", "risk@north.example")
+    change(admin, "risk@north.example", "remove")
+    assert north.rows("alert-subscriptions/", "recipients") == [(["desk@north.example"],)]
+
+
+def test_an_address_that_would_be_decoded_into_another_is_refused(admin):
+    fields = {"email": "=?utf-8?q?other?=@north.example", "role": "viewer"}
+    assert "is not an email address" in admin.post("/people/invite/", fields).text
+
+
+def test_a_form_opened_for_one_firm_is_not_taken_for_another(admin):
+    add_user(OPERATOR, "admin@north.example", None, Firm.objects.get(code="EAST"), Role.ADMINISTRATOR)
+    token = re.search(r'csrfmiddlewaretoken" value="(\w+)', admin.get("/people/").text)[1]
+    admin.handler.enforce_csrf_checks = True
+    assert admin.post("/switch/", {"firm": "EAST", "csrfmiddlewaretoken": token}).status_code == 302
+    assert admin.post("/people/", {"two_factor": "required", "csrfmiddlewaretoken": token}).status_code == 403

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
-from django.test import override_settings
+from django.test import Client, override_settings
 
 from clearing.models import User
 from tests.support.accounts import PASSWORD, app_code, browser, give_password, sign_in
@@ -24,8 +24,9 @@ def is_in(client):
     return client.get("/").status_code == 200
 
 
-def with_second_factor():
-    give_password(EMAIL)
+def with_second_factor(*, new_password=True):
+    if new_password:
+        give_password(EMAIL)
     sign_in(client := browser(), EMAIL)
     page = client.get("/accounts/2fa/on/")
     secret = re.search(r'class="secret">(\w+)', page.text)[1]
@@ -57,7 +58,14 @@ def test_guessing_passwords_is_stopped():
     give_password(EMAIL)
     for _ in range(5):
         sign_in(browser(), EMAIL, "a wrong guess")
-    assert "Too many failed" in sign_in(browser(), EMAIL).text
+    assert "Too many failed" in sign_in(Client(HTTP_HOST="localhost:1"), EMAIL).text
+
+
+def test_adding_a_second_factor_ends_the_sessions_that_never_showed_it():
+    give_password(EMAIL)
+    sign_in(earlier := browser(), EMAIL)
+    person, *_ = with_second_factor(new_password=False)
+    assert (is_in(person), is_in(earlier)) == (True, False)
 
 
 def test_idleness_signs_out_and_live_updates_do_not_put_it_off(clock):

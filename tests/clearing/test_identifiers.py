@@ -95,3 +95,22 @@ def test_a_firm_groups_its_own_sessions_each_once(north, engine):
 def test_every_firm_has_the_first_two_levels(north):
     assert joined(north, "?kind=mpid") == ["NORTH1 NORTH2", "NORTH2"]
     assert joined(north, "?kind=member&scope=session:NORTH1") == ["NORTH1 NORTH2"]
+
+
+def test_a_default_is_cleared_when_a_session_without_its_identifier_joins_the_mpid(north):
+    north.ok("POST", "trading-groups/", {"name": "All", "sessions": ["NORTH1", "NORTH2"]})
+    north.ok("PUT", "controls/mpid:NRTA/stp/", {"modifier": "decrement", "level": "group"})
+    with registering(OPERATOR) as registry:
+        registry.session(Mpid.objects.get(code="NRTA"), "NORTH3")
+    assert north.rows("controls/") == []
+
+
+def test_a_third_firm_is_told_of_a_split_and_its_clearer_learns_nothing(
+    north, east, west, birch, operator, smtp
+):
+    approved(north, affiliated("EAST"), operator, east)
+    link = approved(east, affiliated("WEST"), operator, west)
+    act(west, link, "revoke")
+    drain()
+    assert smtp.to("risk@north.example")[-1]["X-Risk-Notice"].startswith("identifier AFF-")
+    assert "west" not in str(birch.rows("audit/") + north.rows("audit/")).lower()

@@ -127,3 +127,11 @@ def test_an_operator_resolves_the_incidents_that_were_shown(engine):
 )
 def test_an_odd_address_is_no_fault(path, officer):
     assert officer.get(path).status_code in (200, 400)
+
+
+def test_a_controls_amount_in_short_is_repeated_in_full_before_it_is_saved(north):
+    page, path = signed_in("risk@north.example"), "/scopes/mpid:NRTA/controls/max_notional/"
+    assert 'value="$2,500,000"' in page.post(path, {"value": "2.5mm"}).text
+    assert north.rows("controls/") == []
+    page.post(path, {"value": "$2,500,000"})
+    assert north.rows("controls/", "value") == [("2500000",)]

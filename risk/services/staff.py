@@ -1,9 +1,12 @@
+"""Changes to a firm's people that also touch mail."""
+
 from django.db import transaction
 
 from clearing import people
 from clearing.actors import Actor
 from clearing.models import Firm, Role
 from risk.mail.accounts import send_invitation
+from risk.services import subscriptions
 
 
 @transaction.atomic
@@ -11,3 +14,10 @@ def invite(actor: Actor, email: str, firm: Firm | None, role: Role) -> None:
     """Inviting someone again sends a new link, and ends the old one."""
     secret = people.invite(actor, email, firm, role)
     send_invitation(people.clean_address(email), actor.name, firm, role, secret)
+
+
+@transaction.atomic
+def remove(actor: Actor, firm: Firm | None, email: str, *, reason: str = "") -> None:
+    people.remove(actor, firm, email, reason=reason)
+    if firm:
+        subscriptions.drop_recipient(actor, firm, email)

@@ -1,0 +1,21 @@
+"""Option symbols, as the OCC writes them."""
+
+import re
+from datetime import date
+
+from risk.core.money import dollars
+
+_OCC = re.compile(r"([A-Z0-9.]{1,6}) *([0-9]{2})([0-9]{2})([0-9]{2})([CP])([0-9]{8})")
+
+
+def contract_name(symbol: str) -> str:
+    """``AAPL  260116C00250000``, padded or not, is ``AAPL 16 Jan 2026 $250 call``. Others stay so."""
+    if (found := _OCC.fullmatch(symbol)) is None:
+        return symbol
+    root, year, month, day, right, strike = found.groups()
+    try:
+        expiry = date(2000 + int(year), int(month), int(day))
+    except ValueError:
+        return symbol
+    kind = "call" if right == "C" else "put"
+    return f"{root} {expiry.day} {expiry:%b %Y} {dollars(int(strike) * 1000)} {kind}"

@@ -1,0 +1,185 @@
+"""The kill switch and the purge (Rule 2618(a)(7)), and resetting what the engine has triggered."""
+
+from enum import StrEnum
+
+from django.db import transaction
+from django.utils import timezone
+
+from clearing import audit
+from clearing.access import allocation_of
+from clearing.actors import Actor
+from clearing.errors import Conflict, Forbidden, Invalid, NotFound
+from clearing.locks import lock_firms
+from clearing.models import Allocation, Audience, Scope, ScopeKind
+from clearing.text import clean_line
+from risk import clock, commands
+from risk.core import options
+from risk.core.controls import CONTROLS
+from risk.mail import notices
+from risk.models import Block, BlockKind, Engagement
+from risk.selectors import blocks
+from risk.selectors.engine import block_terms
+from risk.services.controls import members_scope
+from risk.services.limits import locked_scope
+
+
+class Stop(StrEnum):
+    CANCEL_AND_BLOCK = "cancel_and_block"
+    BLOCK = "block"
+    CANCEL = "cancel"
+
+
+_DONE = {
+    Stop.CANCEL_AND_BLOCK: "has blocked new orders, and ordered the open ones cancelled",
+    Stop.BLOCK: "has blocked new orders. Open orders stay",
+    Stop.CANCEL: "has ordered the open orders cancelled. New ones are accepted",
+}
+
+
+@transaction.atomic
+def kill(actor: Actor, scope_key: str, action: Stop, *, reason: str = "") -> Block:
+    """One that only cancels is over at once, and is not stored. Using it twice leaves one block."""
+    scope = locked_scope(actor, scope_key)
+    require_kill_switch(actor, scope)
+    block = _stop(actor, Block(scope=scope, kind=BlockKind.KILL_SWITCH), action, reason)
+    by = str(actor.firm or "The exchange")
+    notices.announce_kill_switch(scope, by, _DONE[action], blocks=action is not Stop.CANCEL)
+    return block
+
+
+def require_kill_switch(actor: Actor, scope: Scope) -> None:
+    allocation = allocation_of(scope)
+    if actor.firm not in (None, scope.firm, allocation.clearing_firm if allocation else None):
+        raise Forbidden(f"A Clearing Member has the kill switch of {scope.label} only while it is allocated.")
+    actor.require_write()
+
+
+@transaction.atomic
+def purge(
+    actor: Actor, scope_key: str, action: Stop, symbol: str = "", purge_group: str = "", *, reason: str = ""
+) -> Block:
+    scope = members_scope(actor, scope_key)
+    if scope.kind != ScopeKind.MPID:
+        raise Invalid(
+            "A purge is of an MPID's orders. For another scope, use the kill switch.", field="scope"
+        )
+    block = Block(scope=scope, kind=BlockKind.PURGE, day=clock.today())
+    # An option's symbol may be padded, so its spaces are kept.
+    block.symbol = clean_line(symbol, "symbol", 128) and symbol.strip().upper()[:128]
+    block.purge_group = clean_line(purge_group, "purge_group", 128)
+    return _stop(actor, block, action, reason)
+
+
+@transaction.atomic
+def lift(actor: Actor, pk: int, kind: BlockKind | None = None, *, reason: str = "") -> Block:
+    lock_firms([find(actor, pk, kind).scope.firm_id])
+    block = find(actor, pk, kind)
+    require_holder(actor, block)
+    block.released_at = timezone.now()
+    block.save(update_fields=["released_at"])
+    _record(actor, block, "lifted", reason)
+    commands.issue("unblock", block.scope.key, block_terms(block))
+    if block.kind == BlockKind.KILL_SWITCH and not blocks.active().filter(scope=block.scope).exists():
+        notices.announce_release(block.scope, clock.today())
+    return block
+
+
+def find(actor: Actor, pk: int, kind: BlockKind | None = None) -> Block:
+    if (block := next((row for row in blocks.stops(actor, kind) if row.pk == pk), None)) is None:
+        raise NotFound("There is no such block. It may have been lifted.")
+    return block
+
+
+def require_holder(actor: Actor, block: Block) -> None:
+    actor.require_write()
+    if not blocks.may_lift(actor, block):
+        raise Forbidden(f"{block.holder or 'The exchange'} set this block, and only it can lift it.")
+
+
+def pass_to_member(allocation: Allocation) -> None:
+    """When an allocation ends. The caller holds the firm's lock."""
+    held = blocks.active().filter(scope=allocation.scope, holder=allocation.clearing_firm)
+    held.update(holder=allocation.scope.firm)
+
+
+@transaction.atomic
+def reset(
+    actor: Actor,
+    scope_key: str,
+    control: str,
+    *,
+    underlying: str = "",
+    symbol: str = "",
+    side: str = "",
+    reason: str = "",
+) -> int:
+    """What is left blank stands for all. Returns how many were engaged.
+
+    The engine is told even if none is known here, since its trigger may still be on the way.
+    """
+    scope = members_scope(actor, scope_key)
+    if scope.kind not in CONTROLS[control].kinds:
+        raise Invalid(f"{control} is reset on {' or '.join(CONTROLS[control].kinds)} scopes.", field="scope")
+    holding = Engagement.objects.holding(timezone.now()).filter(scope__firm=scope.firm)
+    engaged = {row.subject: row for row in holding.select_related("scope")}
+    spellings = {row.symbol.replace(" ", ""): row.symbol for row in engaged.values()}
+    symbol = spellings.get(symbol.replace(" ", "").upper(), symbol.upper())
+    where = {"underlying": underlying.upper(), "symbol": symbol, "side": side}
+    terms = {"control": control, **{name: value for name, value in where.items() if value}}
+    try:
+        lifted = options.lifted_by(options.subject_of({"scope": scope.key, **terms}), engaged)
+    except options.Locked as error:
+        raise Conflict(str(error), code="locked") from None
+    Engagement.objects.filter(pk__in=[engaged[subject].pk for subject in lifted]).update(
+        ended_at=timezone.now()
+    )
+    audit.record(actor, "protection.reset", scope=scope, after=terms, reason=reason, audience=Audience.FLOW)
+    commands.issue("reset", scope.key, terms)
+    return len(lifted)
+
+
+@transaction.atomic
+def reset_all(actor: Actor, *, reason: str = "") -> int:
+    """The firm's options protections, the gravest first, each by its own reset."""
+    if actor.firm is None:
+        raise Forbidden("Each member resets its own protections.")
+    actor.require_write()
+    lock_firms([actor.firm.pk])
+    holding = Engagement.objects.holding(timezone.now()).filter(scope__firm=actor.firm)
+    return sum(
+        reset(actor, key, control, reason=reason)
+        for control in ("arm_firm", "arm_class", "arm", "single_side")
+        for key in set(holding.filter(control=control).values_list("scope__key", flat=True))
+    )
+
+
+def _stop(actor: Actor, block: Block, action: Stop, reason: str) -> Block:
+    block.holder, block.set_by, block.reason, block.action = actor.firm, actor.name, reason, action
+    _record(actor, block, "used", reason)
+    if action is not Stop.CANCEL:
+        same = {name: getattr(block, name) for name in ("scope", "kind", "holder", "symbol", "purge_group")}
+        if standing := blocks.active().filter(**same).first():
+            block = standing
+            block.action = action if action is Stop.CANCEL_AND_BLOCK else block.action
+        else:
+            block.save()
+            block.command_seq = commands.issue(
+                "block", block.scope.key, {**block_terms(block), "action": action}
+            )
+        block.save()
+    if action is not Stop.BLOCK:
+        commands.issue("cancel_open", block.scope.key, {**block_terms(block), "reason": block.kind})
+    return block
+
+
+def _record(actor: Actor, block: Block, verb: str, reason: str) -> None:
+    terms = {name: value for name in ("action", "symbol", "purge_group") if (value := getattr(block, name))}
+    audit.record(
+        actor,
+        f"{block.kind}.{verb}",
+        scope=block.scope,
+        after=terms if verb == "used" else None,
+        before=None if verb == "used" else terms,
+        reason=reason,
+        audience=Audience.FLOW,
+    )

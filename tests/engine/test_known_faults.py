@@ -1,0 +1,61 @@
+"""Faults that other risk engines have been reported to have."""
+
+import pytest
+
+from tests.support.flow import correct, fill, parsed
+
+OWN = {"stp": {"modifier": "cancel_oldest", "level": "mpid"}}
+
+
+@pytest.mark.parametrize(
+    ("mpid", "session"), [("NOPE", "NORTH1"), ("NRTA", "NOPE"), ("NRTA", "EAST1"), ("NRTB", "NORTH1")]
+)
+def test_an_unknown_account_passes_nothing(x, mpid, session):
+    assert x.buy("a", 1, "1", mpid, session=session) == ["reject a unknown_member"]
+
+
+def test_a_replace_is_not_counted_on_top_of_its_order(x):
+    x.limit("gross_open", "1000"), x.buy("a", 90, "10")
+    assert (x.replace("a", qty=100), x.dollars("gross_open")) == (["replace a"], 1000)
+
+
+def test_a_rejected_replace_leaves_the_order(x):
+    x.control("max_shares", shares=1000), x.buy("a", 100, "10"), x.buy("b", 100, "10")
+    assert x.replace("a", qty=1001, price="9") == ["reject a max_shares"]
+    assert (x.queue(), x.dollars("gross_open")) == (["a 100@10", "b 100@10"], 2000)
+
+
+def test_a_replace_of_size_alone_has_its_price_checked(x):
+    x.buy("a", 100, "10"), x.market(last="5")
+    assert x.replace("a", qty=50) == ["reject a price_protection"]
+
+
+def test_a_redelivered_fill_and_a_correction_are_not_new_fills(x):
+    at = {"ts": "2026-03-02T15:00:00Z"}
+    original = fill(100, "10", id="f", **at)
+    for event in (original | {"poss_dup": True}, original, correct("f", 100, "9", **at), original):
+        x.gate.apply(parsed(event))
+    assert x.dollars("gross_trade") == 900
+
+
+@pytest.mark.parametrize("modifier", ["cancel_newest", "cancel_oldest", "decrement", "cancel_both"])
+def test_a_self_trade_cancel_leaks_no_open_value(x, modifier):
+    x.buy("a", 300, "10", **OWN), x.sell("b", 100, "10", "NRTA", stp={"modifier": modifier})
+    assert x.dollars("gross_open") == 10 * sum(order.here for order in x.venue.orders.values())
+
+
+def test_fill_or_kill_does_not_count_its_own_firms_orders(x):
+    x.sell("ours", 100, "10", "NRTA", **OWN), x.sell("theirs", 100, "10")
+    assert x.buy("a", 200, "10", tif="fok", **OWN) == ["order a", "cancel a 200 unfilled"]
+    assert x.queue(-1) == ["ours 100@10", "theirs 100@10"]
+
+
+def test_a_partly_filled_reserve_order_gains_no_shares(x):
+    x.sell("s", 950, "10"), x.buy("a", 1000, "10", max_floor=200)
+    assert x.queue() == ["a 50@10"]
+
+
+def test_a_refill_does_not_cross_the_book(x):
+    x.market(ask="10"), x.buy("a", 300, "10.05", max_floor=100), x.sell("high", 100, "10.02")
+    x.sell("s", 250, "9.99")
+    assert (x.queue(1), x.queue(-1)) == (["a 50@9.99"], ["high 100@10.02"])

@@ -1,0 +1,68 @@
+"""The engine's client, against real processes."""
+
+import pytest
+
+from risk.client.api import PortalError
+from risk.client.link import Link
+from risk.client.spool import Spool, SpoolInUse
+from risk.models import Command, CommandFeed, LimitSetting
+from tests.support.linked import linked
+
+
+@pytest.fixture
+def start(service, venue, tmp_path):
+    return lambda **options: linked(service.url, venue.tokens["engine"], tmp_path, **options)
+
+
+def test_breach_cancel_block_raise_and_resume(start, north):
+    north.limit("mpid:NRTA", "gross_trade", "500")
+    with start() as x:
+        x.buy("a", 100, "10"), x.buy("b", 100, "9")
+        assert x.sell("s", 100, "10")[-1] == "cancel b 100 limit"
+        x.until(lambda: north.rows("blocks/", "confirmed") == [(True,)])
+        assert x.buy("c", 1, "10") == ["reject c blocked"]
+        north.limit("mpid:NRTA", "gross_trade", "5000")
+        x.until(lambda: x.buy("d", 1, "10") == ["order d"])
+        x.until(lambda: north.value("mpid:NRTA", "gross_total") == "1010")
+
+
+def test_with_the_portal_away_it_enforces_spools_and_loses_nothing_across_a_restart(
+    start, north, monkeypatch
+):
+    def away(*arguments, **options):
+        raise PortalError("It is away")
+
+    north.ok("PUT", "controls/mpid:NRTA/max_shares/", {"shares": 1000})
+    with start(most_bytes=3000) as x:
+        monkeypatch.setattr(x.link._portal, "_call", away)
+        assert x.buy("big", 1001, "1") == ["reject big max_shares"]
+        x.sell("s", 1000, "1")
+        accepted = sum(bool(x.buy(number, 1, "1")) for number in range(50))
+        assert (3 < accepted < 50, "no room left" in x.gate.suspended) == (True, True)
+    with start() as x:
+        assert x.dollars("gross_trade") == accepted
+        x.until(lambda: x.link.flush(0) and north.value("mpid:NRTA") == str(accepted))
+        assert x.dollars("gross_open", "mpid:WSTA") == 0
+
+
+def test_it_takes_the_settings_of_a_portal_that_was_restored(start, north, monkeypatch):
+    monkeypatch.setattr("risk.client.link._POLL_SECONDS", 0.05)
+    north.ok("PUT", "controls/mpid:NRTA/restricted/", {"symbols": ["AAPL"]})
+    with start() as x:
+        north.ok("DELETE", "controls/mpid:NRTA/restricted/")
+        north.limit("mpid:NRTA", "gross_open", "0")
+        x.until(lambda: CommandFeed.objects.get().confirmed_seq == CommandFeed.objects.get().last_seq)
+        LimitSetting.objects.all().delete()
+        Command.objects.filter(seq__gt=1).delete()
+        CommandFeed.objects.update(last_seq=1, confirmed_seq=1)
+        x.until(lambda: x.link._done == 1)
+        assert x.buy("a", 1, "1") == ["order a"]
+
+
+def test_a_wrong_token_is_raised_and_a_spool_has_one_engine(service, tmp_path):
+    with pytest.raises(PortalError, match="401"), Link(service.url, "wrong", tmp_path):
+        pass
+    spool = Spool(tmp_path, 1)
+    with pytest.raises(SpoolInUse):
+        Spool(tmp_path, 1)
+    spool.close()

@@ -1,0 +1,97 @@
+"""Scenarios in few words. Orders are in AAPL. NRTA's by default, and WSTA is the usual other side."""
+
+import json
+from datetime import date, timedelta
+
+from risk.engine.scenario import Scenario
+from risk.feeds.jsonl import format_event, parse_event
+from risk.feeds.sheets import as_members, read_members
+
+MEMBERS_CSV = """firm,mpid,session,clearing_firm,interface,market_maker
+NORTH,NRTA,NORTH1,,binary,yes
+NORTH,NRTA,NORTH2,,fix,yes
+NORTH,NRTB,NORTH2,,fix,yes
+NORTH,NRTC,NORTH3,,binary,yes
+EAST,ESTA,EAST1,,binary,no
+WEST,WSTA,WEST1,,binary,no
+WEST,WSTA,WEST2,,fix,no
+"""
+MEMBERS = as_members(read_members(MEMBERS_CSV.encode())[0])
+SESSIONS = {"NRTA": "NORTH1", "NRTB": "NORTH2", "NRTC": "NORTH3", "ESTA": "EAST1", "WSTA": "WEST1"}
+
+
+class Exchange:
+    """Each method returns what it set off, as short sentences, so that a test compares the whole list."""
+
+    def __init__(self, seed=0):
+        self.events = []
+        self._sources = {}
+        self.scenario = Scenario(MEMBERS, self._keep, date(2026, 3, 2), seed)
+        self.venue, self.gate = self.scenario.venue, self.scenario.venue.gate
+
+    def _keep(self, event):
+        parse_event(text := format_event(event))
+        self.events.append(json.loads(text))
+
+    def do(self, what, at=None, after=None, **fields):
+        if at:
+            fields["ts"] = at if "T" in at else f"2026-03-02T{at}-05:00"
+        if after is not None:
+            fields["ts"] = (self.scenario.now + timedelta(seconds=after)).isoformat()
+        start = len(self.events)
+        self.scenario.do({"do": what, **{name: value for name, value in fields.items() if value is not ...}})
+        return [_say(event) for event in self.events[start:]]
+
+    def order(self, side, order_id, qty, price, mpid="NRTA", **terms):
+        source = self._sources[order_id] = {
+            "mpid": mpid,
+            "session": terms.pop("session", SESSIONS.get(mpid, "X")),
+        }
+        terms = {"symbol": "AAPL", "side": side, "qty": qty, "price": price or ..., **source, **terms}
+        return self.do("order", order_id=order_id, **terms)
+
+    def buy(self, *arguments, **terms):
+        return self.order("buy", *arguments, **terms)
+
+    def sell(self, order_id, qty, price, mpid="WSTA", **terms):
+        return self.order("sell", order_id, qty, price, mpid, **terms)
+
+    def replace(self, order_id, **terms):
+        return self.do("replace", order_id=order_id, **self._sources[order_id], **terms)
+
+    def cancel(self, order_id, **terms):
+        return self.do("cancel", order_id=order_id, **self._sources[order_id], **terms)
+
+    def market(self, **facts):
+        return self.do("market", **{"symbol": "AAPL", **facts})
+
+    def control(self, name, scope="mpid:NRTA", **parameters):
+        return self.do("control", scope=scope, control=name, **parameters)
+
+    def limit(self, metric, value, scope="mpid:NRTA", **terms):
+        return self.do("limit", scope=scope, metric=metric, value=value, **terms)
+
+    def queue(self, sign=1):
+        """One side of the book, in the order in which it would trade. A + marks a reserve."""
+        return [
+            f"{piece.order.terms.order_id}{'' if piece.displayed else '+'} {piece.qty}@{price:g}"
+            for piece in self.venue.book("AAPL").sides[sign]
+            for price in [piece.price_micros / 10**6]
+        ]
+
+    def dollars(self, metric, scope="mpid:NRTA"):
+        return self.gate.exposure(scope)[metric] / 10**6
+
+
+def _say(event):
+    forms = {
+        "order": "order {order_id}",
+        "replace": "replace {order_id}",
+        "fill": "fill {order_id} {qty}@{price}",
+        "cancel": "cancel {order_id} {qty} {reason}",
+        "reject": "reject {order_id} {reason}",
+        "near": "near {control} {level}",
+        "trigger": "trigger {control}",
+        "reset": "reset {control}",
+    }
+    return forms[event["type"]].format(**event)

@@ -1,0 +1,30 @@
+"""The reference engine behind the real client."""
+
+import json
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from uuid import uuid4
+
+from risk.client.link import Link
+from risk.engine.venue import Venue
+from tests.support.exchange import Exchange
+from tests.support.processes import eventually
+
+
+class Linked(Exchange):
+    def __init__(self, link):
+        super().__init__()
+        self.link, self.gate, self.scenario.now = link, link.gate, datetime.now(UTC)
+        self.venue = self.scenario.venue = Venue(link.gate, self.scenario.now, prefix=uuid4().hex[:6])
+        add = link._spool.add
+        link._spool.add = lambda line: (self.events.append(json.loads(line)), add(line))
+        self.venue.disown(link.snapshot["open_orders"])
+
+    def until(self, condition):
+        return eventually(lambda: (self.link.poll(self.venue.follow), condition())[1])
+
+
+@contextmanager
+def linked(url, token, folder, **options):
+    with Link(url, token, folder, always_open=True, **options) as link:
+        yield Linked(link)

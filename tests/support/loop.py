@@ -1,0 +1,34 @@
+"""The reference engine and the portal, joined by the API alone, and stepped by the test."""
+
+from datetime import UTC, datetime
+
+from risk.core.gate import Gate
+from risk.engine.venue import Venue
+from risk.feeds.jsonl import format_event
+from tests.support.exchange import Exchange
+
+
+class Loop(Exchange):
+    def __init__(self, engine, seed=0):
+        super().__init__(seed)
+        snapshot, self._engine, self._unsent = engine.ok("GET", "engine/snapshot/"), engine, []
+        self._seq, self.scenario.now = snapshot["seq"], datetime.now(UTC)
+        self.gate = Gate(snapshot, self._both, always_open=True)
+        self.venue = self.scenario.venue = Venue(self.gate, self.scenario.now, seed=seed, prefix=f"r{seed}-")
+        self.venue.disown(snapshot["open_orders"])
+
+    def _both(self, event):
+        self._keep(event)
+        self._unsent.append(format_event(event))
+
+    def sync(self):
+        """Until each side has heard all that the other has to say."""
+        while True:
+            unsent, self._unsent = self._unsent, []
+            self._engine.send(*unsent)
+            commands = self._engine.rows(f"engine/commands/?after={self._seq}")
+            for command in commands:
+                self.venue.follow(command)
+                self._seq = command["seq"]
+            if not self._unsent:
+                return
