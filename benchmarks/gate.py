@@ -1,8 +1,14 @@
 """orders answered a second by the gate, beside openpit; each accepted order is booked"""
 
+import os
+import subprocess
+import sys
+import tempfile
 from collections import deque
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from itertools import accumulate, repeat
+from pathlib import Path
 from typing import Any
 
 import openpit
@@ -14,6 +20,7 @@ from risk.core.events import Micros
 from risk.core.gate import Gate
 from risk.core.orders import NewOrder
 
+_ROOT = Path(__file__).resolve().parents[1]
 _ORDERS = 100_000
 _START = datetime(2026, 3, 2, 15, tzinfo=UTC)
 _FUNDS = 10**12
@@ -35,6 +42,18 @@ _ALL = _LIKE_FOR_LIKE | {
 
 
 def run(rounds: int) -> None:
+    print(" As a plain install has it:")
+    compare(rounds)
+    print(" With the core compiled:", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        wheel = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", folder, _ROOT]
+        subprocess.run(wheel, env=os.environ | {"HATCH_BUILD_HOOKS_ENABLE": "true"}, check=True)
+        script = f"from benchmarks.gate import compare; compare({rounds})"
+        paths = {"PYTHONPATH": os.pathsep.join([folder, str(_ROOT)])}
+        subprocess.run([sys.executable, "-P", "-c", script], env=os.environ | paths, check=True)
+
+
+def compare(rounds: int) -> None:
     trials = {
         "gate, prebuilt orders": _trial(lambda: _gate(_LIKE_FOR_LIKE), _our_order, prebuilt=True),
         "openpit, prebuilt orders": _trial(_openpit, _their_order, prebuilt=True),
@@ -85,7 +104,7 @@ def _gate(controls: dict[str, dict[str, Any]]) -> Callable[[NewOrder], object]:
 def _our_order(number: int) -> NewOrder:
     return NewOrder(
         id=(name := str(number)),
-        ts=_START + _TICK * number,
+        ts=next(_CLOCK),
         mpid="NRTA",
         session="NORTH1",
         order_id=name,
@@ -96,7 +115,7 @@ def _our_order(number: int) -> NewOrder:
     )
 
 
-_TICK = timedelta(microseconds=50)
+_CLOCK = accumulate(repeat(timedelta(microseconds=50)), initial=_START)
 
 
 def _openpit() -> Callable[[Any], object]:

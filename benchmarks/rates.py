@@ -1,5 +1,6 @@
 """Taking turns, and reporting."""
 
+import gc
 import statistics
 import time
 from collections.abc import Callable, Mapping
@@ -19,6 +20,7 @@ def in_turns(trials: Mapping[str, Trial], rounds: int, unit: str) -> list[float]
     results: dict[str, list[float]] = {name: [] for name in trials}
     for _ in range(rounds + 1):
         for name, trial in trials.items():
+            gc.collect()
             results[name].append(trial())
     medians = []
     for name, (_, *rates) in results.items():

@@ -14,7 +14,7 @@ from risk.core.controls import (
     PriceProtection,
     Restricted,
 )
-from risk.core.limits import BREACH, NEVER, STANDARD_LEVELS, level_reached, threshold
+from risk.core.limits import LEVELS, NEVER, level_reached, threshold
 from risk.core.money import dollars, plain
 from risk.core.orders import Market, NewOrder, Refusal
 
@@ -31,7 +31,7 @@ class Gauge:
 
     def quiet_below(self, most: int) -> int:
         """Anything smaller is neither rejected nor worth a warning."""
-        return threshold(most, next(level for level in (*STANDARD_LEVELS, BREACH) if level > self.warned))
+        return threshold(most, next(level for level in LEVELS if level > self.warned))
 
     def warn(self, observed: int, most: int) -> int | None:
         """The level that an accepted order has newly reached, if any."""

@@ -11,7 +11,8 @@ from risk.core.exposure import Exposure, Metric
 from risk.core.limits import (
     BREACH,
     EVERYONE,
-    NEVER,
+    FAR,
+    LEVELS,
     STANDARD_LEVELS,
     Action,
     Crossing,
@@ -36,7 +37,7 @@ class Account:
 
     def judge(self) -> list[Crossing]:
         crossings = []
-        self.slack_micros = NEVER
+        self.slack_micros = FAR
         for metric, watch in self.watches.items():
             value_micros = getattr(self.exposure, metric)
             if abs(value_micros) >= watch.quiet_below and (crossing := watch.observe(value_micros)):
@@ -277,8 +278,10 @@ class Ledger:
         tracks = {EVERYONE: STANDARD_LEVELS, **self._tracks.get(scope, {})}
         limit = self.limits[scope][metric]
         # A subscription that has just got a track of its own does not raise again what everyone has had.
-        had = [level for level in (*STANDARD_LEVELS, BREACH) if level <= used.get(EVERYONE, 0)]
-        shared = {track: level for track in tracks for level in had if level in (*tracks[track], BREACH)}
+        had = [level for level in LEVELS if level <= used.get(EVERYONE, 0)]
+        shared = {
+            track: level for track in tracks for level in had if level == BREACH or level in tracks[track]
+        }
         return Watch(day, scope, metric, limit, tracks, day >= self.today, {**shared, **used}, block)
 
 

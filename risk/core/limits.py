@@ -10,9 +10,13 @@ from risk.core.exposure import Metric
 
 STANDARD_LEVELS = (75, 90)
 BREACH = 100
+LEVELS = (*STANDARD_LEVELS, BREACH)
 
 NEVER = 1 << 200
 """A size that no value reaches."""
+
+FAR = 1 << 60
+"""Stands in for it in shortcuts, where too small only costs a second look. It fits a machine word."""
 
 EVERYONE = 0
 """The track of the standard levels. A subscription with levels of its own has a track under its id."""

@@ -12,7 +12,7 @@ from risk.core.controls import Control, Defaults, parse_control
 from risk.core.entries import OpenOrder
 from risk.core.exposure import Exposure, Metric
 from risk.core.ledger import Account, Ledger
-from risk.core.limits import NEVER, Action
+from risk.core.limits import FAR, Action
 from risk.core.members import Member
 from risk.core.money import from_plain
 from risk.core.options import OptionsDesk
@@ -43,8 +43,8 @@ class Lane:
     blocks: list[Selection]
     rates: list[RateWindow] = field(default_factory=list)
     gauges: list[Gauge] = field(default_factory=list)
-    quiet_qty: int = NEVER
-    quiet_notional: int = NEVER
+    quiet_qty: int = FAR
+    quiet_notional: int = FAR
     """With `quiet_qty`: a smaller order needs none of the gauges read."""
     rules: list[tuple[str, Control]] = field(default_factory=list)
     protections: list[tuple[str | None, kinds.PriceProtection]] = field(default_factory=list)
@@ -54,7 +54,7 @@ class Lane:
     stp: kinds.Stp | None = None
 
     def aim(self) -> None:
-        self.quiet_qty = self.quiet_notional = NEVER
+        self.quiet_qty = self.quiet_notional = FAR
         for gauge in self.gauges:
             if isinstance(gauge.control, kinds.MaxNotional):
                 self.quiet_notional = min(self.quiet_notional, gauge.quiet_below(gauge.control.value))

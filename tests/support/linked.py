@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from uuid import uuid4
 
-from risk.client.link import Link
+from risk.embed import Link
 from risk.engine.venue import Venue
 from tests.support.exchange import Exchange
 from tests.support.processes import eventually
