@@ -104,7 +104,7 @@ def _chunks(stream: io.BufferedReader) -> Iterator[str]:
 
 
 def _open(file: io.BufferedReader) -> tuple[_Format, io.BufferedReader]:
-    stream = io.BufferedReader(_Unpacked(file), _BLOCK_BYTES)
+    stream: io.BufferedReader = io.BufferedReader(_Unpacked(file), _BLOCK_BYTES)
     head = stream.peek(_BLOCK_BYTES)
     if head.startswith(_WORKBOOKS):
         return "table", stream

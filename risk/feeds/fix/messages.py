@@ -27,7 +27,8 @@ class Message(NamedTuple):
         """What its framing gets wrong. Logs that were edited or masked are full of this."""
         framed = self.text[: self.text.rfind(SOH) + 1].encode(errors="surrogateescape")
         wrong = []
-        if self.fields.get("9", "").lstrip("0") != str(len(framed.split(b"\x01", 2)[-1])):
+        length = len(framed.split(b"\x01", 2)[-1])
+        if self.fields.get("9", "").zfill(12) != f"{length:012}":
             wrong.append("body length")
         if self.fields.get("10", "").zfill(3) != f"{sum(framed) % 256:03}":
             wrong.append("checksum")

@@ -11,6 +11,7 @@ from risk.core.events import Micros, Side
 from risk.core.money import AmountError, to_micros
 
 REPORT_TYPES = ("8", "UCC")
+MPID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,31}\Z"
 
 _NAMES = {
     "14": "CumQty",

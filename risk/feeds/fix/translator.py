@@ -23,6 +23,7 @@ _CAPACITIES: dict[str, Literal["agency", "principal", "riskless_principal"]] = {
     "R": "riskless_principal",
 }
 _DUPLICATE_ORDER = "6"
+_SESSION_TYPES = "012345A"
 
 
 class _Head(TypedDict):
@@ -41,11 +42,15 @@ class Translator:
         self._warn = warn
         self._place = ""
         self._currencies = {"", "USD"}
+        self._passed_over = set(_SESSION_TYPES)
 
     def records(self, place: str, message: Message) -> list[Record]:
         """Nothing for a message that is no report. One that cannot be read gives a record with its fault."""
         report = Report(message.fields)
         if report[35] and report[35] not in REPORT_TYPES:
+            if report[35] not in self._passed_over:
+                self._passed_over.add(report[35])
+                self._warn(f"{place}: Skipped, like all of type {report[35][:10]!r}. Only reports are read.")
             return []
         self._place = place
         try:

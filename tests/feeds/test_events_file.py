@@ -1,0 +1,77 @@
+import gzip
+import io
+import json
+
+import pytest
+
+from risk.feeds.events_file import read_events
+from risk.feeds.jsonl import parse_event
+from risk.feeds.text import UnreadableFile
+from tests.support.fix import FILL, report
+
+JSON = (
+    '{"id":"E1/buy","ts":"2026-03-02T15:00:00Z","type":"fill","mpid":"NRTA","session":"NORTH1",'
+    '"order_id":"O1","symbol":"AAPL","side":"buy","qty":40,"price":"10"}\n'
+)
+HEADER = "ID;TS;Type;MPID;Session;Order ID;Symbol;Side;Qty;Price\n"
+ROW = "E1/buy;2026-03-02 10:00:00-05:00;Fill;nrta;NORTH1;O1;AAPL;Buy;{};{}\n"
+FORMS = {
+    "json": JSON,
+    "table": HEADER + ROW.format(40, "$10.00"),
+    "fix": report(FILL),
+    "fix in json": json.dumps({"ts": 1, "message": report(FILL)}),
+    "fix after much else": "starting\n" * 10_000 + report(FILL),
+}
+
+
+def read(data, **options):
+    warnings = []
+    return list(read_events(io.BufferedReader(io.BytesIO(data)), warn=warnings.append, **options)), warnings
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("form", FORMS)
+def test_every_format_gives_the_same_event(form, encoding, pack):
+    assert read(pack(FORMS[form].encode(encoding))) == ([parse_event(JSON.encode())], [])
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_everything_can_be_given_to_one_mpid(form):
+    assert [event.mpid for event in read(FORMS[form].encode(), mpid="esta")[0]] == ["ESTA"]
+
+
+def test_a_malformed_line_is_reported_and_repeats_stay():
+    events, [warning] = read(("nonsense\n" + JSON * 2_500).encode())
+    assert len(events) == 2_500
+    assert warning.startswith("Line 1: The line is not valid JSON")
+
+
+def test_a_tables_other_prices_say_which_mark_is_the_decimal_one():
+    doubtful = HEADER + ROW.format("1.200", "585,335")
+    events, [warning] = read(doubtful.encode())
+    assert not events
+    assert warning.startswith("Row 2, column price: '585,335' could mean")
+    events, _ = read((doubtful + ROW.format(1, "585,33")).encode())
+    assert [(event.qty, event.price) for event in events] == [(1_200, 585_335_000), (1, 585_330_000)]
+
+
+def test_a_report_cut_short_is_not_read():
+    assert read(report(FILL)[:-20].encode()) == (
+        [],
+        ["Line 1, message 1: The message ends before its checksum (10)"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b"Dear desk,\n", "not JSON Lines, a table of events or a FIX log"),
+        (bytes(range(256)), "not JSON Lines"),
+        (b"id,ts,type,mpid\n", "Missing: session"),
+        (gzip.compress(JSON.encode())[:-12], "cannot be read to its end"),
+    ],
+)
+def test_what_is_no_file_of_events_is_refused(data, cause):
+    with pytest.raises(UnreadableFile, match=cause):
+        read(data)
