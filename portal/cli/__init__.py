@@ -8,7 +8,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db import Error as DatabaseError
 
 from clearing.errors import Refusal
-from portal.cli import accounts, imports, roles, send, serve, simulate
+from portal.cli import accounts, dropcopy, imports, roles, send, serve, simulate
 from portal.local.processes import StackError
 from risk.client.api import PortalError
 from risk.feeds.text import UnreadableFile
@@ -29,6 +29,7 @@ for _command in (
     accounts.token,
     accounts.user,
     send.send,
+    dropcopy.dropcopy,
     simulate.simulate,
 ):
     cli.add_command(_command)

@@ -1,5 +1,6 @@
 from risk.models.books import DailyExposure, EventKey, JournalPage, RestingOrder, Sample, StoredTrade, Stray
 from risk.models.controls import ControlSetting
+from risk.models.dropcopy import DropCopyNote, DropCopyPosition
 from risk.models.feed import Command, CommandFeed, Heartbeat, InboxBatch, Incident, IncidentKind, Position
 from risk.models.limits import Alert, Block, BlockKind, Cause, LimitSetting, Subscription
 from risk.models.mail import Mail
@@ -13,6 +14,8 @@ __all__ = [
     "CommandFeed",
     "ControlSetting",
     "DailyExposure",
+    "DropCopyNote",
+    "DropCopyPosition",
     "EventKey",
     "Heartbeat",
     "InboxBatch",

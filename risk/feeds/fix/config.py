@@ -1,0 +1,46 @@
+"""The settings of a live drop copy session, from a TOML file."""
+
+import tomllib
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from risk.feeds.fix.reports import MPID_PATTERN, FixTags
+from risk.feeds.text import UnreadableFile, decode
+
+_Word = Annotated[str, Meta(pattern=r"^[!-~]{1,253}\Z")]
+_Seconds = Annotated[int, Meta(ge=1, le=3_600)]
+_Tags = Annotated[tuple[Annotated[int, Meta(ge=1)], ...], Meta(min_length=1)]
+
+
+class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    host: _Word
+    port: Annotated[int, Meta(ge=1, le=65_535)]
+    sender_comp_id: _Word
+    target_comp_id: _Word
+    version: Literal["FIX.4.1", "FIX.4.2", "FIX.4.4"] = "FIX.4.2"
+    username: _Word | None = None
+    heartbeat_seconds: _Seconds = 30
+    reconnect_seconds: _Seconds = 5
+    daily_reset: bool = True
+    mpid_tags: _Tags = FixTags().mpid
+    session_tags: _Tags = FixTags().session
+    mpid: Annotated[str, Meta(pattern=MPID_PATTERN)] | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.version}:{self.sender_comp_id}->{self.target_comp_id}"
+
+    @property
+    def tags(self) -> FixTags:
+        return FixTags(self.mpid_tags, self.session_tags)
+
+
+def read_config(data: bytes) -> Config:
+    try:
+        return msgspec.convert(tomllib.loads(decode(data)[0]), Config)
+    except tomllib.TOMLDecodeError as error:
+        raise UnreadableFile(f"It is not valid TOML: {error}.") from None
+    except msgspec.ValidationError as error:
+        raise UnreadableFile(f"{str(error).replace('`$.', '`')}.") from None
