@@ -46,10 +46,12 @@ def start(venue, exchange, tmp_path):
     config = tmp_path / "venue.toml"
     config.write_text(CONFIG.format(port=exchange.port, version=exchange.version))
 
-    def start():
+    def start(*options):
         logons = len(exchange.of_type("A"))
         environment = os.environ | {"RISKPORTAL_FIX_PASSWORD": "sesame"}
-        process = running.enter_context(subprocess.Popen([RISKPORTAL, "dropcopy", config], env=environment))
+        process = running.enter_context(
+            subprocess.Popen([RISKPORTAL, "dropcopy", config, *options], env=environment)
+        )
         running.callback(process.kill)
         eventually(lambda: len(exchange.of_type("A")) > logons or process.poll() is not None)
         assert process.poll() is None
@@ -140,6 +142,14 @@ def test_a_new_day_starts_the_numbers_again_and_drops_old_notes(start, exchange)
     eventually(lambda: taken() == 1)
     assert exchange.heard[0]["34"] == "1"
     assert list(DropCopyNote.objects.filter(value="1").values_list("key", flat=True)) == ["0"]
+
+
+def test_the_numbers_can_be_reset_by_hand(start, exchange):
+    DropCopyPosition.objects.create(name="FIX.4.2:RISK->VENUE", day=clock.today(), next_in=90, next_out=9)
+    start("--reset")
+    exchange.publish(FILL)
+    eventually(lambda: taken() == 1)
+    assert exchange.heard[0]["34"] == "1"
 
 
 def test_it_follows_a_reset_by_the_venue(start, exchange):

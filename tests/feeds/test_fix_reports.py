@@ -75,6 +75,12 @@ def test_restatements_that_share_an_exec_id_all_count():
     assert len({event.id for event in found}) == 3
 
 
+def test_a_late_copy_of_a_restatement_moves_no_price():
+    changes = ["17=R1 151=90", "17=R2 151=90 44=9", "17=R3 151=90 44=8"]
+    restatements = [f"150=D 39=0 37=O1 {change}" for change in [*changes, *changes[:2], "17=R4 151=50"]]
+    assert [event.price // 10**6 for event in events(NEW, *restatements)[1:]] == [10, 9, 8, 10, 9, 8]
+
+
 def test_other_reports_and_the_other_side_may_share_a_fills_exec_id():
     found = events(f"{NEW} 17=E1", FILL, f"{FILL} 54=5 37=O2", "150=C 39=C 17=E1 37=O1")
     assert len({event.id for event in found}) == 4

@@ -60,6 +60,14 @@ class Memory:
         self._notes[key] = moment.isoformat()
         return moment
 
+    def replaced(self, day: date, session: str, event_id: str) -> KnownOrder | None:
+        """The order as this replace left it, if it has come before."""
+        known = self._notes.get(f"replace {day} {session} {event_id}")
+        return KnownOrder(*known) if known else None
+
+    def keep_replace(self, day: date, session: str, event_id: str, order: KnownOrder) -> None:
+        self._notes[f"replace {day} {session} {event_id}"] = order
+
     def order(self, day: date, session: str, report: Report) -> KnownOrder | None:
         known = self._notes.get(f"order {day} {session} {report.order_id()}")
         if not known and report[41] and (earlier := self._notes.get(f"client {day} {session} {report[41]}")):

@@ -145,15 +145,18 @@ class Translator:
         # Two restatements of one order may share an ExecID.
         terms = digest(*(report[tag] for tag in (11, 14, 38, 44, 60, 151)))
         head = self._head(report, name(report[17], "replace", report.order_id(), terms))
-        price_micros = report.limit_price() or order.price_micros
-        if price_micros:
-            yield Replace(**head, order_id=order_id, qty=leaves, price=Micros(price_micros))
+        day, session = trading_day(head["ts"]), head["session"]
+        # A late copy must neither take a newer price nor bring back an older one.
+        if not (known := self._memory.replaced(day, session, head["id"])):
+            known = KnownOrder(order_id, report[11], report.limit_price() or order.price_micros)
+            self._memory.keep_replace(day, session, head["id"], known)
+            self._memory.keep_order(day, session, report, known)
+        if known.price_micros:
+            yield Replace(**head, order_id=order_id, qty=leaves, price=Micros(known.price_micros))
         elif not leaves:
             yield Cancel(**head, order_id=order_id)
         else:
             self._skip("It changes an order whose price no report has given")
-        known = KnownOrder(order_id, report[11], price_micros)
-        self._memory.keep_order(trading_day(head["ts"]), head["session"], report, known)
 
     def _cancel(self, report: Report, reason: str | None) -> Cancel:
         head = self._head(report, name(report[17], "cancel", report.order_id()))
