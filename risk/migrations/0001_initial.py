@@ -41,6 +41,21 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="DropCopyPosition",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("name", models.TextField(unique=True)),
+                ("day", models.DateField(help_text="When the sequence numbers last started at 1.")),
+                ("next_in", models.BigIntegerField(default=1)),
+                ("next_out", models.BigIntegerField(default=1)),
+            ],
+        ),
+        migrations.CreateModel(
             name="Heartbeat",
             fields=[
                 (
@@ -81,6 +96,34 @@ class Migration(migrations.Migration):
             options={
                 "abstract": False,
             },
+        ),
+        migrations.CreateModel(
+            name="DropCopyNote",
+            fields=[
+                (
+                    "pk",
+                    models.CompositePrimaryKey(
+                        "position", "key", blank=True, editable=False, primary_key=True, serialize=False
+                    ),
+                ),
+                (
+                    "key",
+                    models.CharField(
+                        help_text="A hash, since a venue's ids can hold anything.", max_length=32
+                    ),
+                ),
+                ("value", models.TextField()),
+                ("day", models.DateField()),
+                (
+                    "position",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="risk.dropcopyposition",
+                    ),
+                ),
+            ],
         ),
         migrations.CreateModel(
             name="Incident",
