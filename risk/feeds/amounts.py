@@ -1,6 +1,7 @@
 """Dollar amounts as people write them: ``2,500,000``, ``$2.5M``, ``2.5mm``, ``1.500.000,50``."""
 
 import re
+from decimal import Decimal
 
 from risk.core.money import AmountError, to_micros
 
@@ -21,6 +22,7 @@ _SHAPE = re.compile(
 )
 _NEGATIVE = re.compile(r"[$ ]*[-−(].*[0-9].*|.*[0-9] ?-")
 _SCIENTIFIC = re.compile(r"[0-9.,]+e[+-]?[0-9]+")
+_EXPONENT_FORM = re.compile(r"[0-9][.,](?P<part>[0-9]+)e(?P<exponent>[+-]?[0-9]{1,3})")
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WITH_POINT = re.compile(
     r"(?P<whole>[0-9]*|[1-9][0-9]{0,2}([,' ])[0-9]{3}(?:\2[0-9]{3})*)(?:\.(?P<part>[0-9]+))?"
@@ -40,6 +42,12 @@ def parse_cell(text: str) -> int:
     return _parse(text, anywhere=True)
 
 
+def unmistakable(number: Decimal) -> str:
+    """As a cell that `parse_cell` reads back: 1.234 gets a further zero."""
+    text = f"{number:f}"
+    return f"{text}0" if _EITHER_WAY.fullmatch(text) else text
+
+
 def _parse(text: str, *, anywhere: bool) -> int:
     spelled = " ".join(text.lower().replace("’", "'").split()).removeprefix("+")
     if len(spelled) > 60:
@@ -47,6 +55,10 @@ def _parse(text: str, *, anywhere: bool) -> int:
     if _NEGATIVE.fullmatch(spelled):
         raise AmountError("An amount cannot be negative")
     if _SCIENTIFIC.fullmatch(spelled):
+        # Nothing is lost if the digits go down to the units, as in 1.00000000E+08.
+        whole_digits = _EXPONENT_FORM.fullmatch(spelled)
+        if whole_digits and len(whole_digits["part"]) >= int(whole_digits["exponent"]):
+            return to_micros(spelled.replace(",", "."))
         raise AmountError(f"{text!r} may have lost digits to a spreadsheet's rounding. Write it out in full")
     shape = _SHAPE.fullmatch(spelled)
     if shape and shape["unit"] in _EXPONENTS:

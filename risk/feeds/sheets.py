@@ -7,7 +7,10 @@ from typing import Any
 
 from risk.core.exposure import Metric
 from risk.core.limits import Action
-from risk.feeds.tables import Row, read_table
+from risk.feeds.tables import Agreement, Row, read_table
+
+LIMIT_REMARKS = ("controlled_by", "utilization", "set_by", "set_at")
+"""What an export says of a limit beside its terms."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +45,7 @@ def read_members(data: bytes, encoding: str | None = None) -> tuple[list[MemberR
         ("name", "interface", "market_maker", "guarantee_reference", "guarantee_date"),
         encoding=encoding,
     )
-    agreement = _Agreement()
+    agreement = Agreement()
     members = []
     for row in table.rows:
         member = MemberRow(
@@ -70,14 +73,15 @@ def read_members(data: bytes, encoding: str | None = None) -> tuple[list[MemberR
 
 
 def read_limits(data: bytes, encoding: str | None = None) -> tuple[list[LimitRow], list[str]]:
-    table = read_table(data, ("scope", "metric", "value"), ("action", "reason"), encoding=encoding)
-    agreement = _Agreement()
+    table = read_table(
+        data, ("scope", "metric", "value"), ("action", "reason"), encoding=encoding, ignored=LIMIT_REMARKS
+    )
+    agreement = Agreement()
     limits = []
     for row in table.rows:
-        kind, colon, code = row.required("scope").partition(":")
         limit = LimitRow(
             row,
-            f"{kind.strip().lower()}{colon}{code.strip().upper()}",
+            row.scope(),
             row.choice("metric", {metric.value: metric for metric in Metric}),
             row.amount("value"),
             row.choice("action", {action.value: action for action in Action}) if row["action"] else None,
@@ -87,19 +91,6 @@ def read_limits(data: bytes, encoding: str | None = None) -> tuple[list[LimitRow
         agreement.check(row, "action", f"{limit.scope} {limit.metric}", limit.action)
         limits.append(limit)
     return limits, table.notes
-
-
-class _Agreement:
-    """Two rows about one thing must say the same of it. The last one does not simply win."""
-
-    def __init__(self) -> None:
-        self._said: dict[tuple[str, str], tuple[object, int]] = {}
-
-    def check(self, row: Row, column: str, subject: str, value: object) -> None:
-        if value is not None:
-            first, number = self._said.setdefault((column, subject), (value, row.number))
-            if first != value:
-                raise row.error(column, f"It differs from what row {number} says of {subject}")
 
 
 def as_members(rows: Iterable[MemberRow]) -> list[dict[str, Any]]:

@@ -3,21 +3,32 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from datetime import date
 from typing import TypeVar
 
-from risk.core.money import AmountError
+from risk.core.money import MICROS_PER_DOLLAR, AmountError
+from risk.feeds import workbooks
 from risk.feeds.amounts import parse_cell
 from risk.feeds.text import UnreadableFile, decode
 
 MAX_BYTES = 20 * 1024 * 1024
+MAX_ROWS = 100_000
+"""Below the header."""
+SYMBOL = re.compile(r"[A-Z][A-Z0-9.$/+=^#*~-]{0,19}")
 
 _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 20
+_MOST_TITLES = 200
+_END = "\ud800"
+"""No decoded text holds half of a surrogate pair."""
 _YES_OR_NO = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
+_FAILED_FORMULA = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!|#{3,})")
+# What keeps a spreadsheet from running or converting text: our exports' apostrophe, and ="0012".
+_KEPT_AS_TEXT = re.compile(r"""'(['=+@-].*)|="([^"]*)\"""", re.DOTALL)
 
+Records = Iterator[tuple[int, list[str]]]
 T = TypeVar("T")
 
 
@@ -50,11 +61,26 @@ class Row:
         except AmountError as error:
             raise self.error(column, str(error)) from None
 
+    def whole(self, column: str) -> int:
+        count, rest = divmod(self.amount(column), MICROS_PER_DOLLAR)
+        if rest:
+            raise self.error(column, f"{self[column][:40]!r} is not a whole number")
+        return count
+
     def choice(self, column: str, choices: Mapping[str, T]) -> T:
         for name, value in choices.items():
             if slug(name) == slug(self.required(column)):
                 return value
         raise self.error(column, f"{self[column][:40]!r} is none of {', '.join(choices)}")
+
+    def scope(self, default: str = "") -> str:
+        kind, colon, code = (self["scope"] or default or self.required("scope")).partition(":")
+        return f"{kind.strip().lower()}{colon}{code.strip().upper()}"
+
+    def symbol(self, column: str = "symbol") -> str:
+        if not SYMBOL.fullmatch(symbol := self.required(column).upper()):
+            raise self.error(column, f"{self[column][:40]!r} is not one symbol, such as AAPL or BRK.B")
+        return symbol
 
     def flag(self, column: str) -> bool:
         return self.choice(column, _YES_OR_NO)
@@ -73,61 +99,116 @@ class Table:
     rows: list[Row]
     notes: list[str]
     """What was assumed or passed over, for the person to see."""
+    header: list[str] = field(default_factory=list)
+
+
+class NoHeader(UnreadableFile):
+    """The file may be a good table, but of something else."""
 
 
 def read_table(
-    data: bytes, required: tuple[str, ...], optional: tuple[str, ...] = (), *, encoding: str | None = None
+    data: bytes,
+    required: tuple[str, ...],
+    optional: tuple[str, ...] = (),
+    *,
+    encoding: str | None = None,
+    aliases: Mapping[str, str] | None = None,
+    ignored: tuple[str, ...] = (),
 ) -> Table:
+    """`aliases` gives other titles of columns. Those in `ignored` are passed over without a note."""
     if len(data) > MAX_BYTES:
         raise UnreadableFile(f"A table has at most {MAX_BYTES // 2**20} MB.")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise UnreadableFile("This is a workbook or an archive. Save the sheet as CSV.")
-    text, notes = decode(data, encoding)
-    header, records, delimiter = _find_header(text.rstrip("\x1a"), required)
-    known = {slug(column): column for column in (*required, *optional)}
+    known = {slug(title): column for title, column in (aliases or {}).items()}
+    known |= {slug(column): column for column in (*required, *optional)}
+    if workbooks.is_workbook(data):
+        delimiter, header, records, notes = "", *_choose_sheet(data, known, required)
+    else:
+        text, notes = decode(data, encoding)
+        text = text.rstrip(f"\x1a\r\n {_DELIMITERS}")
+        readings = ((delimiter, _records(text, delimiter)) for delimiter in _DELIMITERS)
+        delimiter, header, records = next(_find_headers(readings, known, required))
     columns = [known.get(slug(title)) for title in header]
     if twice := next((column for column in columns if column and columns.count(column) > 1), None):
         raise UnreadableFile(f"The header has the column {twice} twice.")
-    if unknown := [title for title, column in zip(header, columns, strict=True) if title and not column]:
-        notes.append(f"Columns that were not read: {', '.join(unknown)}.")
-    rows = []
+    expected = {*known, *map(slug, ignored)}
+    if unknown := [title for title in header if title and slug(title) not in expected]:
+        notes.append(f"Columns that were not read: {', '.join(unknown)[:300]}.")
+    return Table(list(_rows(records, header, columns, delimiter)), notes, header)
+
+
+def _rows(records: Records, header: list[str], columns: list[str | None], delimiter: str) -> Iterator[Row]:
+    first = 0
     for number, cells in records:
-        if not any(cells) or cells == header or (cells[0].startswith("#") and not any(cells[1:])):
+        first = first or number
+        if number - first >= MAX_ROWS:
+            raise UnreadableFile(f"A table has at most {MAX_ROWS:,} rows.")
+        if not any(cells) or cells == header or _is_comment(cells):
             continue
         row = Row(number, {column: cell for column, cell in zip(columns, cells, strict=False) if column})
-        if any(cells[len(header) :]) or (delimiter == "," and _has_split_number(columns, cells)):
+        if delimiter and (
+            any(cells[len(header) :]) or (delimiter == "," and _has_split_number(columns, cells))
+        ):
             raise row.error(
                 None, f"It has more cells than the header. Put quotes around a value with {delimiter!r} in it"
             )
-        rows.append(row)
-    return Table(rows, notes)
+        for column, cell in row.cells.items():
+            if cell.startswith("#") and (cell == workbooks.UNCALCULATED or _FAILED_FORMULA.fullmatch(cell)):
+                raise row.error(column, f"The spreadsheet gave no value here, only {cell}")
+        yield row
 
 
-def _find_header(
-    text: str, required: tuple[str, ...]
-) -> tuple[list[str], Iterator[tuple[int, list[str]]], str]:
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not any(cells[1:]) and not _FAILED_FORMULA.fullmatch(cells[0])
+
+
+def _choose_sheet(
+    data: bytes, known: Mapping[str, str], required: tuple[str, ...]
+) -> tuple[list[str], Records, list[str]]:
+    sheets = workbooks.sheets(data, MAX_ROWS + _TITLE_ROWS)
+    tidied = ((name, ((at, list(map(_tidy, cells))) for at, cells in rows)) for name, rows in sheets.items())
+    (name, header, records), *others = _find_headers(tidied, known, required)
+    if others:
+        raise UnreadableFile(f"The sheets {name!r} and {others[0][0]!r} both hold such a table. Keep one.")
+    return header, records, [f"Only the sheet {name!r} was read."] if len(sheets) > 1 else []
+
+
+def _find_headers(
+    readings: Iterable[tuple[str, Records]], known: Mapping[str, str], required: tuple[str, ...]
+) -> Iterator[tuple[str, list[str], Records]]:
+    """Of several ways to read a file, each that has the header, with the rows below it. There is one."""
     missing = list(required)
-    for delimiter in _DELIMITERS:
-        records = _records(text, delimiter)
+    for name, records in readings:
         for number, cells in records:
-            titles = {slug(cell) for cell in cells}
-            lacking = [column for column in required if slug(column) not in titles]
-            if not lacking:
-                return cells, records, delimiter
+            titles = {known.get(slug(cell)) for cell in cells[:_MOST_TITLES]}
+            lacking = [column for column in required if column not in titles]
             missing = min(missing, lacking, key=len)
-            if number >= _TITLE_ROWS:
+            if not lacking:
+                yield name, cells[:_MOST_TITLES], records
+            if not lacking or number >= _TITLE_ROWS:
                 break
-    raise UnreadableFile(f"No header has the columns {', '.join(required)}. Missing: {', '.join(missing)}.")
+    if missing:
+        raise NoHeader(f"No header has the columns {', '.join(required)}. Missing: {', '.join(missing)}.")
 
 
-def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+def _records(text: str, delimiter: str) -> Records:
+    # A quote that is never closed takes in all the rows below it, and so this last one too.
+    lines = io.StringIO(f"{text}\n{_END}", newline="")
     number = 0
     try:
-        for number, cells in enumerate(reader, 1):
-            yield number, [cell.replace("\u200b", "").replace("\ufeff", "").strip() for cell in cells]
+        for number, cells in enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1):
+            if cells and cells[-1].endswith(_END):
+                if cells != [_END]:
+                    raise UnreadableFile(f"Row {number}: A quote is left open.")
+                return
+            yield number, list(map(_tidy, cells))
     except csv.Error as error:
         raise UnreadableFile(f"Row {number + 1}: {error}. Is a quote left open?") from None
+
+
+def _tidy(cell: str) -> str:
+    cell = cell.replace("\u200b", "").replace("\ufeff", "").strip()
+    kept = cell.startswith(("'", "=")) and _KEPT_AS_TEXT.fullmatch(cell)
+    return kept[1] or kept[2] if kept else cell
 
 
 def _has_split_number(columns: list[str | None], cells: list[str]) -> bool:
@@ -139,3 +220,16 @@ def _has_split_number(columns: list[str | None], cells: list[str]) -> bool:
         and re.fullmatch(r"\d{3}(\.\d+)?", spill)
         for column, following, cell, spill in zip(columns, columns[1:], cells, cells[1:], strict=False)
     )
+
+
+class Agreement:
+    """Two rows about one thing must say the same of it. The last one does not simply win."""
+
+    def __init__(self) -> None:
+        self._said: dict[tuple[str, str], tuple[object, int]] = {}
+
+    def check(self, row: Row, column: str, subject: str, value: object) -> None:
+        if value is not None:
+            first, number = self._said.setdefault((column, subject), (value, row.number))
+            if first != value:
+                raise row.error(column, f"It differs from what row {number} says of {subject}")

@@ -1,6 +1,7 @@
 """Bytes to text, for every file that a person may have saved."""
 
 import codecs
+import re
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -9,6 +10,14 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]+")
+_WESTERN_LETTERS = "À-ÖØ-öø-þßŠšŽžŒœ"
+# Western text has an accent or two among plain letters, and punctuation. Other scripts come out as runs.
+_WESTERN = re.compile(
+    rf"(?:(?<=[A-Za-z])[{_WESTERN_LETTERS}]{{1,3}}|[{_WESTERN_LETTERS}]{{1,2}}(?=[A-Za-z])"
+    r"|[àèéÀ](?= )|[£€§°ºª×](?![^\W\d])|[\xa0\u2018’“”„«»–—…•·©®™])+"
 )
 
 
@@ -39,7 +48,29 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     except UnicodeError as error:
         if encoding or chosen != "utf-8":
             raise UnreadableFile(f"The file is not valid {chosen}: {error}.") from None
-    text, _ = decode(data, "windows-1252")
+        return _as_western(data, getattr(error, "start", 0))
+
+
+def _as_western(data: bytes, first_fault: int) -> tuple[str, list[str]]:
+    """No file says which code page it is in. Windows-1252 is assumed only where it gives Western text."""
+    if not data.decode(errors="ignore").isascii():
+        raise _unknown_encoding(data, first_fault, "is not UTF-8, though other text in the file is")
+    text = data.decode("windows-1252", errors="replace")
+    for run in _BEYOND_ASCII.finditer(text):
+        western = _WESTERN.match(text, run.start())
+        if not western or western.end() < run.end():
+            raise _unknown_encoding(data, run.start(), "is neither UTF-8 nor Western text in Windows-1252")
+    example = re.split(r'[,;|"\t\r\n]', text[max(0, first_fault - 20) : first_fault])[-1]
+    example += re.split(r'[,;|"\t\r\n]', text[first_fault : first_fault + 20])[0]
     return text, [
-        "The file is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8."
+        f"The file is not UTF-8, and was read as Windows-1252, which gives “{example}”. "
+        "If that is wrong, name its encoding."
     ]
+
+
+def _unknown_encoding(data: bytes, place: int, cause: str) -> UnreadableFile:
+    line = len(data[: place + 1].splitlines())
+    return UnreadableFile(
+        f"Line {line}: The byte 0x{data[place]:02X} {cause}. "
+        "Save the file as UTF-8, or name its encoding, such as windows-1251."
+    )

@@ -1,11 +1,15 @@
+from risk.models.backtests import Backtest
 from risk.models.books import DailyExposure, EventKey, JournalPage, RestingOrder, Sample, StoredTrade, Stray
 from risk.models.controls import ControlSetting
 from risk.models.feed import Command, CommandFeed, Heartbeat, InboxBatch, Incident, IncidentKind, Position
 from risk.models.limits import Alert, Block, BlockKind, Cause, LimitSetting, Subscription
 from risk.models.mail import Mail
+from risk.models.symbols import DailyPrice, Symbol
+from risk.models.uploads import Upload
 
 __all__ = [
     "Alert",
+    "Backtest",
     "Block",
     "BlockKind",
     "Cause",
@@ -13,6 +17,7 @@ __all__ = [
     "CommandFeed",
     "ControlSetting",
     "DailyExposure",
+    "DailyPrice",
     "EventKey",
     "Heartbeat",
     "InboxBatch",
@@ -27,4 +32,6 @@ __all__ = [
     "StoredTrade",
     "Stray",
     "Subscription",
+    "Symbol",
+    "Upload",
 ]

@@ -14,6 +14,7 @@ from risk.core.limits import Limit
 from risk.core.money import plain
 from risk.models import Block, ControlSetting, DailyExposure, LimitSetting, Position, RestingOrder
 from risk.selectors import blocks, feed
+from risk.selectors.symbols import symbol_rows
 
 Row = dict[str, Any]
 
@@ -90,6 +91,7 @@ def snapshot() -> Row:
                 for row in ControlSetting.objects.select_related("scope").order_by("pk")
             ],
             "identifiers": [identifier_terms(joined) for joined in identifiers.assigned()],
+            "symbols": symbol_rows(),
             "blocks": [
                 {"scope": block.scope.key, "action": block.action, **block_terms(block)}
                 for block in blocks.active().select_related("scope").order_by("pk")

@@ -2,19 +2,61 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 
 from django.db import transaction
 
-from clearing.access import find_scope
+from clearing.access import Sight, allocation_of, find_scope, require_control, visible_scopes
 from clearing.actors import Actor
 from clearing.errors import Refusal
 from clearing.locks import lock_firms
-from clearing.models import Firm, Interface
+from clearing.models import Firm, Interface, Scope
 from clearing.registry import find_firm
+from risk.core.controls import Control, control_parameters
+from risk.core.limits import Action, Limit
+from risk.feeds.control_sheets import ControlRow
+from risk.feeds.kinds import Kind
 from risk.feeds.sheets import LimitRow, MemberRow
 from risk.feeds.tables import Row
+from risk.selectors.controls import controls
+from risk.selectors.limits import limits
+from risk.services.controls import checked, require_member, set_control
 from risk.services.limits import set_limit
 from risk.services.membership import registering
+from risk.services.symbols import import_prices, import_symbols
+
+ActingFor = Callable[[Firm], Actor]
+
+
+@dataclass(frozen=True, slots=True)
+class LimitChange:
+    row: LimitRow
+    scope: Scope
+    old: Limit | None
+    new: Limit
+
+
+@dataclass(frozen=True, slots=True)
+class ControlChange:
+    row: ControlRow
+    scope: Scope
+    old: Control | None
+
+
+def import_table(kind: Kind, reader: Actor, acting_for: ActingFor, rows: Sequence[Any], reason: str) -> None:
+    """`rows` are what `risk.feeds.kinds.read` gave for that kind."""
+    match kind:
+        case Kind.LIMITS:
+            import_limits(reader, acting_for, rows, reason)
+        case Kind.CONTROLS | Kind.RESTRICTED:
+            import_controls(reader, acting_for, rows, reason)
+        case Kind.MEMBERS:
+            import_members(reader, rows, reason)
+        case Kind.SYMBOLS:
+            import_symbols(reader, rows, reason)
+        case Kind.PRICES:
+            import_prices(reader, rows, reason)
 
 
 def import_members(actor: Actor, rows: Sequence[MemberRow], reason: str = "") -> None:
@@ -40,25 +82,67 @@ def import_members(actor: Actor, rows: Sequence[MemberRow], reason: str = "") ->
 
 
 @transaction.atomic
-def import_limits(
-    reader: Actor, acting_for: Callable[[Firm], Actor], rows: Sequence[LimitRow], reason: str = ""
-) -> None:
+def import_limits(reader: Actor, acting_for: ActingFor, rows: Sequence[LimitRow], reason: str = "") -> None:
     """`reader` looks the scopes up, and `acting_for` says who sets the limits of each one's firm."""
-    firms = []
+    lock_scopes(reader, rows)
+    for change in limit_changes(reader, acting_for, rows):
+        row, actor = change.row, acting_for(change.scope.firm)
+        with _blaming(row.source):
+            set_limit(actor, row.scope, row.metric, row.value_micros, row.action, reason=row.reason or reason)
+
+
+@transaction.atomic
+def import_controls(
+    reader: Actor, acting_for: ActingFor, rows: Sequence[ControlRow], reason: str = ""
+) -> None:
+    lock_scopes(reader, rows)
+    for change in control_changes(reader, acting_for, rows):
+        row, actor = change.row, acting_for(change.scope.firm)
+        with _blaming(row.source):
+            parameters = control_parameters(row.control)
+            set_control(actor, row.scope, row.control.name, parameters, reason=row.reason or reason)
+
+
+def limit_changes(reader: Actor, acting_for: ActingFor, rows: Sequence[LimitRow]) -> list[LimitChange]:
+    """A row that says what is in force needs no right to change it, so any export imports again."""
+    scopes = _scopes(reader, rows)
+    in_force = {(setting.scope.key, setting.metric): setting.limit for setting in limits(reader)}
+    changes = {}
     for row in rows:
-        with _blaming(row.source):
-            firms.append(find_scope(reader, row.scope).firm)
-    lock_firms(firm.pk for firm in firms)
-    for row, firm in zip(rows, firms, strict=True):
-        with _blaming(row.source):
-            set_limit(
-                acting_for(firm),
-                row.scope,
-                row.metric,
-                row.value_micros,
-                row.action,
-                reason=row.reason or reason,
-            )
+        scope, old = scopes[row.scope], in_force.get((row.scope, row.metric))
+        new = Limit(row.value_micros, row.action or (old.action if old else Action.CANCEL_AND_BLOCK))
+        if new != old and (row.action or (row.scope, row.metric) not in changes):
+            with _blaming(row.source):
+                require_control(acting_for(scope.firm), scope, allocation_of(scope))
+            changes[row.scope, row.metric] = LimitChange(row, scope, old, new)
+    return list(changes.values())
+
+
+def control_changes(reader: Actor, acting_for: ActingFor, rows: Sequence[ControlRow]) -> list[ControlChange]:
+    scopes = _scopes(reader, rows)
+    settings = {(row.scope.key, row.name, row.qualifier): row for row in controls(reader)}
+    changes = []
+    for row in rows:
+        scope, setting = scopes[row.scope], settings.get((row.scope, row.control.name, row.control.qualifier))
+        if (old := setting.control if setting else None) != row.control:
+            with _blaming(row.source):
+                require_member(acting_for(scope.firm), scope)
+                checked(scope, row.control.name, control_parameters(row.control))
+            changes.append(ControlChange(row, scope, old))
+    return changes
+
+
+def lock_scopes(reader: Actor, rows: Sequence[LimitRow | ControlRow]) -> None:
+    lock_firms(scope.firm_id for scope in _scopes(reader, rows).values())
+
+
+def _scopes(reader: Actor, rows: Sequence[LimitRow | ControlRow]) -> dict[str, Scope]:
+    scopes = {scope.key: scope for scope in visible_scopes(reader, Sight.SETTINGS).select_related("firm")}
+    for row in rows:
+        if row.scope not in scopes:
+            with _blaming(row.source):
+                scopes[row.scope] = find_scope(reader, row.scope)
+    return {row.scope: scopes[row.scope] for row in rows}
 
 
 @contextmanager

@@ -1,0 +1,35 @@
+"""Average daily volume, by the NYSE's calendar (Rule 2618(a)(1))."""
+
+from collections.abc import Iterable
+from datetime import date
+from functools import cache
+
+ADV_DAYS = 20
+
+_FULL_MINUTES, _EARLY_MINUTES = 390, 210
+
+
+def average_volume(volumes: Iterable[tuple[date, int | None]]) -> int | None:
+    """In whole shares, rounded down. An early close counts as the full day that it would have made."""
+    scaled = [
+        volume * (_FULL_MINUTES if day in _listed(day.year, "half_day") else _EARLY_MINUTES)
+        for day, volume in volumes
+        if volume is not None
+    ]
+    return sum(scaled) // (_EARLY_MINUTES * len(scaled)) if scaled else None
+
+
+def is_trading_day(day: date) -> bool:
+    return day.weekday() < 5 and day not in _listed(day.year, "public")
+
+
+def trading_day_before(day: date) -> date:
+    earlier = map(date.fromordinal, range(day.toordinal() - 1, 0, -1))
+    return next(filter(is_trading_day, earlier))
+
+
+@cache
+def _listed(year: int, category: str) -> frozenset[date]:
+    import holidays
+
+    return frozenset(holidays.financial_holidays("NYSE", years=year, categories=(category,)))

@@ -1,0 +1,35 @@
+from django.db import models
+from django.utils import timezone
+
+from clearing.models import Firm, User
+
+
+class Backtest(models.Model):
+    """One person's run over a file, or over the stored days of `subject`."""
+
+    class State(models.TextChoices):
+        WAITING = "waiting"
+        RUNNING = "running"
+        DONE = "done"
+        FAILED = "failed"
+
+    user = models.ForeignKey(User, models.CASCADE, related_name="+")
+    firm = models.ForeignKey(Firm, models.CASCADE, null=True, related_name="+", help_text="None: operators.")
+    title = models.TextField()
+    subject = models.ForeignKey(Firm, models.CASCADE, null=True, related_name="+")
+    first_day = models.DateField(null=True)
+    last_day = models.DateField(null=True)
+    content = models.BinaryField(help_text="The file, until it has been read.")
+    mpid = models.TextField(blank=True, help_text="What all of the file is attributed to.")
+    limits = models.JSONField(help_text="Those being tried: rows of scope, metric, micros and action.")
+    state = models.CharField(max_length=8, choices=State, default=State.WAITING)
+    events = models.BigIntegerField(default=0)
+    percent = models.PositiveSmallIntegerField(default=0)
+    report = models.BinaryField()
+    error = models.TextField(blank=True)
+    at = models.DateTimeField(default=timezone.now)
+    heard_at = models.DateTimeField(default=timezone.now)
+
+    @property
+    def is_over(self) -> bool:
+        return self.state in (self.State.DONE, self.State.FAILED)

@@ -1,0 +1,16 @@
+from django.db import models
+from django.utils import timezone
+
+from clearing.models import Firm, User
+
+
+class Upload(models.Model):
+    """A table between its preview and its confirmation. It is one person's, acting for one firm."""
+
+    user = models.ForeignKey(User, models.CASCADE, related_name="+")
+    firm = models.ForeignKey(Firm, models.CASCADE, null=True, related_name="+", help_text="None: operators.")
+    kind = models.CharField(max_length=16)
+    name = models.TextField()
+    content = models.BinaryField()
+    hints = models.JSONField(default=dict, help_text="The encoding, scope or symbol that was chosen.")
+    at = models.DateTimeField(default=timezone.now)
