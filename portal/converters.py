@@ -8,6 +8,7 @@ from clearing.affidavits import Step
 from clearing.models import Level
 from risk.core.controls import CONTROLS
 from risk.core.exposure import Metric
+from risk.feeds.kinds import Kind
 
 
 class IdConverter(IntConverter):
@@ -33,6 +34,7 @@ def _register_choice(name: str, choices: Iterable[str]) -> None:
 
 register_converter(IdConverter, "id")
 _register_choice("metric", Metric)
+_register_choice("table", Kind)
 _register_choice("control", CONTROLS)
 _register_choice("sworn", (Level.MULTIPLE_ACCESS, Level.AFFILIATE))
 _register_choice("step", (step for step in Step if step is not Step.EDIT))

@@ -9,8 +9,10 @@ from django.urls import Resolver404, resolve
 
 from clearing.errors import Invalid, NotFound, Refusal, TooLarge
 from portal.failures import refusal_response
+from risk.feeds import tables
 from risk.pipeline import intake
 from risk.services.affidavits import MAX_DOCUMENT_BYTES
+from risk.services.backtests import MAX_FILE_BYTES
 
 MAX_BODY_BYTES = 1024 * 1024
 
@@ -18,6 +20,9 @@ MAX_BODY_BYTES = 1024 * 1024
 _LARGER_BODIES = {
     "api:events": intake.MAX_BODY_BYTES,
     "api:affidavit_document": MAX_DOCUMENT_BYTES,
+    "new_upload": 2 * tables.MAX_BYTES,
+    "backtest_days": 2 * tables.MAX_BYTES,
+    "backtest_file": MAX_FILE_BYTES + tables.MAX_BYTES,
     "new_affidavit": 2 * MAX_DOCUMENT_BYTES,
     "edit_affidavit": 2 * MAX_DOCUMENT_BYTES,
 }

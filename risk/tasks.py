@@ -5,7 +5,7 @@ from celery import shared_task
 from risk import wakeups
 from risk.mail import delivery
 from risk.pipeline import worker
-from risk.services import upkeep
+from risk.services import backtests, upkeep
 
 
 @shared_task(name=wakeups.APPLY_EVENTS)
@@ -18,6 +18,11 @@ def apply_events(firm_id: int) -> None:
 @shared_task(name=wakeups.SEND_MAIL)
 def send_mail() -> None:
     delivery.send_due()
+
+
+@shared_task(name=wakeups.RUN_BACKTEST)
+def run_backtest() -> None:
+    backtests.run_next()
 
 
 @shared_task(name="risk.sweep")

@@ -24,6 +24,7 @@ def menu(path: str, actor: Actor) -> list[list[MenuItem]]:
             ("Dashboard", "dashboard", True),
             ("Correspondents", "correspondents", firm and firm.cleared_mpids.exists()),
             ("Alerts", "alerts", True),
+            ("Backtest", "backtests", True),
             ("Feed", "feed", actor.is_operator),
         ],
         [
@@ -35,6 +36,8 @@ def menu(path: str, actor: Actor) -> list[list[MenuItem]]:
             ("People", "people", actor.administers(firm)),
         ],
         [
+            ("Import and export", "tables", True),
+            ("Symbols", "symbols", True),
             ("Mail", "mails", True),
             ("Audit log", "audit", True),
             ("API", "tokens", True),

@@ -5,8 +5,12 @@ from portal.accounts.views import account
 from portal.pages import (
     affidavits,
     allocations,
+    backtest_results,
+    backtests,
     controls,
     dashboard,
+    export_tables,  # noqa: F401  (it fills the register of exports)
+    exports,
     feed,
     limits,
     logs,
@@ -17,7 +21,9 @@ from portal.pages import (
     self_trade,
     shell,
     subscriptions,
+    symbols,
     tokens,
+    uploads,
 )
 
 urlpatterns = [
@@ -44,6 +50,16 @@ urlpatterns = [
     path("affidavits/<id:pk>/edit/", affidavits.edit, name="edit_affidavit"),
     path("affidavits/<id:pk>/document/", affidavits.document, name="affidavit_document"),
     path("affidavits/<id:pk>/<decision:step>/", affidavits.decide, name="decide_affidavit"),
+    path("backtests/", backtests.overview, name="backtests"),
+    path("backtests/days/", backtests.new, {"source": "days"}, "backtest_days"),
+    path("backtests/file/", backtests.new, {"source": "file"}, "backtest_file"),
+    path("backtests/<id:pk>/", backtest_results.result, name="backtest"),
+    path("backtests/<id:pk>/progress/", backtests.progress, name="backtest_progress"),
+    path("tables/", uploads.overview, name="tables"),
+    path("tables/upload/<table:kind>/", uploads.new, name="new_upload"),
+    path("tables/uploads/<id:pk>/", uploads.confirm, name="upload"),
+    path("tables/<slug:name>.<slug:form>", exports.export, name="export"),
+    path("symbols/", symbols.overview, name="symbols"),
     path("account/", account, name="account"),
     path("people/", people.overview, name="people"),
     path("people/invite/", people.invite, name="invite"),

@@ -1,6 +1,7 @@
 from risk.models.backtests import Backtest
 from risk.models.books import DailyExposure, EventKey, JournalPage, RestingOrder, Sample, StoredTrade, Stray
 from risk.models.controls import ControlSetting
+from risk.models.dropcopy import DropCopyNote, DropCopyPosition
 from risk.models.feed import Command, CommandFeed, Heartbeat, InboxBatch, Incident, IncidentKind, Position
 from risk.models.limits import Alert, Block, BlockKind, Cause, LimitSetting, Subscription
 from risk.models.mail import Mail
@@ -18,6 +19,8 @@ __all__ = [
     "ControlSetting",
     "DailyExposure",
     "DailyPrice",
+    "DropCopyNote",
+    "DropCopyPosition",
     "EventKey",
     "Heartbeat",
     "InboxBatch",

@@ -31,8 +31,7 @@ def import_symbols(actor: Actor, rows: Sequence[SymbolRow], reason: str = "") ->
 
 def import_prices(actor: Actor, rows: Sequence[PriceRow], reason: str = "") -> None:
     today, symbols = clock.today(), {row.symbol for row in rows}
-    if early := next((row for row in rows if row.day > today), None):
-        raise early.source.error("date", f"{early.day} has not begun")
+    require_past(rows)
     with _loading(actor, "prices.loaded", symbols, reason):
         Symbol.objects.bulk_create(map(Symbol, symbols), _BATCH, ignore_conflicts=True)
         DailyPrice.objects.bulk_create(
@@ -51,6 +50,11 @@ def import_prices(actor: Actor, rows: Sequence[PriceRow], reason: str = "") -> N
             update_fields=["close_micros", "volume"],
             unique_fields=["symbol", "day"],
         )
+
+
+def require_past(rows: Sequence[PriceRow]) -> None:
+    if (latest := max(rows, key=lambda row: row.day, default=None)) and latest.day > clock.today():
+        raise latest.source.error("date", f"{latest.day} has not begun")
 
 
 def announce_new_closes() -> None:

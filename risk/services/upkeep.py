@@ -9,7 +9,7 @@ from risk.mail import delivery
 from risk.models import Block, InboxBatch
 from risk.pipeline import effects
 from risk.pipeline.books import Books
-from risk.services import incidents
+from risk.services import backtests, incidents, symbols, uploads
 from risk.wakeups import wake_event_workers, wake_mail_worker
 
 
@@ -20,6 +20,9 @@ def sweep() -> None:
     if delivery.due().exists():
         wake_mail_worker()
     roll_over()
+    symbols.announce_new_closes()
+    backtests.sweep()
+    uploads.drop_abandoned()
     incidents.mail_operators()
 
 

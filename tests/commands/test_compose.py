@@ -12,7 +12,7 @@ from tests.support.processes import RISKPORTAL, ROOT, bare_environment, eventual
 from tests.support.smtp import free_port
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
-LASTING = ("web", "events", "mail", "scheduler")
+LASTING = ("web", "events", "mail", "backtests", "scheduler")
 
 
 def test_every_lasting_service_has_a_health_check():

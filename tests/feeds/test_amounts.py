@@ -30,6 +30,12 @@ def test_a_file_may_use_a_decimal_comma_but_is_never_guessed_at():
             parse_cell(text)
 
 
+def test_scientific_notation_is_taken_only_with_all_its_digits():
+    assert parse_cell("1.00000000E+08") == parse_cell("1,00000000e8") == to_micros(100_000_000)
+    with pytest.raises(AmountError, match="lost digits"):
+        parse_cell("1.0000000E+08")
+
+
 @given(st.integers(0, MAX_AMOUNT_MICROS))
 def test_what_a_form_shows_it_reads_back(micros):
     assert parse_typed(dollars(micros)) == micros

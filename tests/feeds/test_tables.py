@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from risk.feeds.sheets import read_limits
+from risk.feeds.tables import MAX_BYTES, MAX_ROWS, read_table
 from risk.feeds.text import UnreadableFile
 
 CLEAN = "scope,metric,value,reason\nmpid:NRTA,gross_trade,1500000.50,Révision\n"
@@ -33,6 +34,18 @@ def test_however_a_table_is_saved_it_reads_as_the_clean_one(saved):
     ("table", "message"),
     [
         ("scope,metric\n", "Missing: value"),
+        (
+            'scope,metric,value,reason\nmpid:A,net_open,1,"so\nmpid:B,net_open,2,',
+            "Row 2: A quote is left open",
+        ),
+        (
+            "scope,metric,value,reason\nmpid:A,net_open,1,#REF!",
+            "Row 2, column reason: The spreadsheet gave no",
+        ),
+        (CLEAN.replace("Révision", "Пересмотр").encode("cp1251"), "Line 2: The byte 0xCF is neither"),
+        (CLEAN.replace("Révision", "見直し").encode("cp932"), "Line 2: The byte"),
+        (CLEAN.replace("Révision", "Łódź").encode("cp1250"), "Line 2: The byte 0xA3 is neither"),
+        (CLEAN.encode() + b"mpid:B,net_open,1,caf\xe9", "Line 3: The byte 0xE9 is not UTF-8, though"),
         ("scope,metric,value,Value\n", "column value twice"),
         ("scope,metric,value\nmpid:A,gross_trade,1,500,000", "Row 2: It has more cells than the header"),
         ("scope,metric,value,note\nmpid:A,gross_trade,1,500", "Row 2: It has more cells than the header"),
@@ -44,6 +57,20 @@ def test_however_a_table_is_saved_it_reads_as_the_clean_one(saved):
 def test_what_is_unclear_is_named(table, message):
     with pytest.raises(UnreadableFile, match=message):
         read(table)
+
+
+def test_a_code_page_can_be_named_and_an_assumed_one_shows_what_it_gave():
+    [row], notes = read_limits(CLEAN.replace("Révision", "Пересмотр").encode("cp1251"), "windows-1251")
+    assert (row.reason, notes) == ("Пересмотр", [])
+    assert "gives “Révision”" in read_limits(CLEAN.encode("cp1252"))[1][0]
+
+
+def test_the_stated_limits_hold():
+    assert len(read_table(b"symbol\n" + b"A\n" * MAX_ROWS, ("symbol",)).rows) == MAX_ROWS
+    with pytest.raises(UnreadableFile, match="at most 100,000 rows"):
+        read_table(b"symbol\n" + b"\n" * MAX_ROWS + b"A", ("symbol",))
+    with pytest.raises(UnreadableFile, match="at most 20 MB"):
+        read(b" " * (MAX_BYTES + 1))
 
 
 @given(st.binary(max_size=200) | st.text(',;"\n\r\0 a1.:', max_size=60).map(str.encode))

@@ -1,0 +1,142 @@
+"""What a backtest found, and the limits that it suggests."""
+
+import io
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+
+from clearing.access import Sight, visible_scopes
+from clearing.actors import Actor
+from clearing.errors import Invalid
+from clearing.models import Firm, Scope
+from portal.pages import chart, paging
+from portal.pages.shell import page
+from risk.backtest.report import DEFAULT_HEADROOM, Peak, Report, suggested_limit
+from risk.core.exposure import Exposure, Metric
+from risk.core.limits import BREACH, Limit, level_reached, utilization
+from risk.feeds.kinds import Kind
+from risk.feeds.writing import amount, write_csv
+from risk.models import Backtest
+from risk.selectors.backtests import find, limits_tried, report_of
+from risk.services import uploads
+
+_MOST_HEADROOM = 1000
+_SHOWN_ALERTS = 500
+
+
+@dataclass(frozen=True, slots=True)
+class PeakRow:
+    scope: Scope
+    metric: Metric
+    day: date
+    peak: Peak
+    limit: Limit | None
+    suggested_micros: int
+    holder: Firm
+    may_change: bool
+
+    @property
+    def key(self) -> str:
+        return f"{self.scope.key} {self.metric}"
+
+    @property
+    def used(self) -> Decimal | None:
+        return utilization(self.peak.value_micros, self.limit.value_micros) if self.limit else None
+
+    @property
+    def level(self) -> int:
+        return level_reached(self.peak.value_micros, self.limit.value_micros) if self.limit else 0
+
+
+@page("GET", "POST")
+def result(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
+    """Posting makes an upload of the chosen suggestions, which is then reviewed like any other."""
+    backtest = find(actor, pk)
+    if not backtest.is_over:
+        return redirect("backtest_progress", pk)
+    if backtest.error:
+        return render(request, "backtests/result.html", {"backtest": backtest})
+    report, headroom = report_of(actor, backtest), _headroom(request)
+    visible = visible_scopes(actor, Sight.SETTINGS).select_related("firm", "allocation__clearing_firm")
+    scopes = {scope.key: scope for scope in visible}
+    peaks = _peaks(actor, backtest, report, scopes, headroom)
+    if request.method == "POST":
+        uploads.require_right(actor, Kind.LIMITS)
+        ticked = set(request.POST.getlist("apply"))
+        if chosen := [row for row in peaks if row.key in ticked]:
+            return _review(actor, backtest, chosen, headroom)
+        messages.warning(request, "Tick the suggested limits that you want to review.")
+    context = {
+        "backtest": backtest,
+        "report": report,
+        "headroom": headroom,
+        "breaches": sum(alert.level == BREACH for alert in report.alerts),
+        "lesser": sum(alert.level != BREACH for alert in report.alerts),
+        "alerts": [(alert, scopes[alert.scope]) for alert in report.alerts[:_SHOWN_ALERTS]],
+        "peaks": paging.numbered(request, peaks),
+        "may_apply": any(row.may_change for row in peaks),
+    }
+    if peaks:
+        context |= _charted(request, report, peaks)
+    return render(request, "backtests/result.html", context)
+
+
+def _headroom(request: HttpRequest) -> int:
+    text = request.GET.get("headroom", str(DEFAULT_HEADROOM))
+    if not (text.isascii() and text.isdecimal() and len(text) < 5 and int(text) <= _MOST_HEADROOM):
+        raise Invalid(f"Headroom is a whole percentage from 0 to {_MOST_HEADROOM:,}.")
+    return int(text)
+
+
+def _peaks(
+    actor: Actor, backtest: Backtest, report: Report, scopes: dict[str, Scope], headroom: int
+) -> list[PeakRow]:
+    """Those under a limit come first, the most used on top."""
+    tried, rows = limits_tried(backtest), []
+    for (key, metric), (day, peak) in report.highest().items():
+        scope, limit = scopes[key], tried.get(key, {}).get(metric)
+        holder = scope.allocation.clearing_firm if hasattr(scope, "allocation") else scope.firm
+        suggested = suggested_limit(peak.value_micros, headroom)
+        may_change = actor.firm == holder and not actor.read_only
+        rows.append(PeakRow(scope, metric, day, peak, limit, suggested, holder, may_change))
+    return sorted(rows, key=lambda row: -row.used if row.used is not None else 1)
+
+
+def _charted(request: HttpRequest, report: Report, peaks: list[PeakRow]) -> dict[str, object]:
+    """By default the day on which the most used limit peaked."""
+    own = [row for row in peaks if row.scope.key == request.GET.get("scope")] or peaks
+    chosen = next((row for row in own if row.metric == request.GET.get("metric")), own[0])
+    days = [row for row in report.days if row.scope == chosen.scope.key and row.samples]
+    by_date = {row.day.isoformat(): row for row in days}
+    shown = by_date.get(request.GET.get("day", "")) or by_date.get(chosen.day.isoformat())
+    if shown is None:
+        return {}
+    samples = [(minute, Exposure(*values)[chosen.metric]) for minute, values in shown.samples]
+    marks = [
+        ((alert.at, alert.value_micros), alert.level)
+        for alert in report.alerts
+        if (alert.scope, alert.day, alert.metric) == (shown.scope, shown.day, chosen.metric)
+    ]
+    limit_micros = chosen.limit.value_micros if chosen.limit else None
+    return {
+        "chart": chart.draw(samples, samples[-1][0], limit_micros, marks),
+        "charted": chosen,
+        "metric": chosen.metric,
+        "metrics": [
+            one for one in Metric if any((row.scope, row.metric) == (chosen.scope, one) for row in peaks)
+        ],
+        "day": shown.day,
+        "days": [row.day for row in days],
+    }
+
+
+def _review(actor: Actor, backtest: Backtest, chosen: list[PeakRow], headroom: int) -> HttpResponse:
+    file = io.BytesIO()
+    rows = [(row.scope.key, row.metric, amount(row.suggested_micros)) for row in chosen]
+    write_csv(file, ("scope", "metric", "value"), rows)
+    name = f"Peaks plus {headroom}% ({backtest.title})"
+    return redirect("upload", uploads.keep(actor, Kind.LIMITS, name, file.getvalue(), {}).pk)

@@ -1,0 +1,149 @@
+"""The tables that can be exported. A page links to one with `parts/export.html`."""
+
+import json
+
+from django.db.models import Prefetch, Q
+
+from clearing import affidavits as sworn
+from clearing import identifiers as joining
+from clearing.errors import NotFound
+from clearing.models import Firm, Mpid, Scope, ScopeKind
+from portal.pages.exports import Wanted, table
+from risk.core.events import Micros, event_type
+from risk.core.exposure import Metric
+from risk.feeds.control_sheets import PARAMETERS, REMARKS, control_cells
+from risk.feeds.sheets import LIMIT_REMARKS
+from risk.feeds.writing import Cell, Rows, amount
+from risk.selectors import blocks as blocking
+from risk.selectors import controls as controlling
+from risk.selectors import flow, history, journal
+from risk.selectors import limits as limiting
+from risk.selectors import symbols as reference
+from risk.selectors.visibility import flow_scopes
+
+_EVENT_FIELDS = (
+    "mpid session order_id symbol side qty price resting_qty tif capacity underlying ref ref_day reason "
+    "message scope metric limit control level until"
+)
+
+
+@table("Limits in force", f"scope metric value action {' '.join(LIMIT_REMARKS)}")
+def limits(wanted: Wanted) -> Rows:
+    settings = wanted.narrow(limiting.limits(wanted.actor)).order_by("scope__key", "metric")
+    for use in limiting.with_use(wanted.actor, list(settings)):
+        row = use.setting
+        terms = row.scope.key, row.metric, amount(row.value_micros), row.action
+        yield *terms, row.controlled_by.code, use.utilization, row.set_by, row.set_at
+
+
+@table("Controls and restricted lists", " ".join(("scope", "control", *PARAMETERS, *REMARKS)))
+def controls(wanted: Wanted) -> Rows:
+    for row in wanted.narrow(controlling.controls(wanted.actor)).order_by("scope__key", "name", "qualifier"):
+        for cells in control_cells(row.control):
+            yield row.scope.key, row.name, *cells, row.set_by, row.set_at
+
+
+@table("Exposures", f"scope day {' '.join(Metric)}", by_day=True)
+def exposures(wanted: Wanted) -> Rows:
+    for row in wanted.narrow(flow.exposures(wanted.actor, wanted.day)).order_by("scope__key"):
+        yield row.scope.key, row.day, *(amount(row.exposure[metric]) for metric in Metric)
+
+
+@table("Alerts", "at scope metric level value limit cause event_id", by_day=True)
+def alerts(wanted: Wanted) -> Rows:
+    for row in wanted.narrow(flow.alerts(wanted.actor, wanted.day)).order_by("pk").iterator():
+        amounts = amount(row.value_micros), amount(row.limit_micros)
+        yield row.at, row.scope.key, row.metric, row.level, *amounts, row.cause, row.event_id
+
+
+@table("Events", f"id ts type {_EVENT_FIELDS}", by_day=True)
+def events(wanted: Wanted) -> Rows:
+    def cell(value: Cell) -> Cell:
+        return amount(value) if isinstance(value, Micros) else value
+
+    seen, names = flow_scopes(wanted.actor, wanted.day), _EVENT_FIELDS.split()
+    if wanted.scope is None:
+        firms = Firm.objects.filter(pk__in=seen.values("firm")).order_by("code").values_list("pk", flat=True)
+        found = (
+            one for pk in firms for page in journal.by_page(wanted.actor, pk, wanted.day) for one in page
+        )
+    elif seen.filter(pk=wanted.scope.pk).exists():
+        found = (event for event in journal.of_scope(wanted.actor, wanted.scope, wanted.day))
+    else:
+        raise NotFound(f"{wanted.scope.label} holds flow that you do not clear.")
+    for event in found:
+        yield event.id, event.ts, event_type(event), *(cell(getattr(event, name, None)) for name in names)
+
+
+@table("Blocks in force", "scope kind since confirmed via metric value limit event_id")
+def blocks(wanted: Wanted) -> Rows:
+    for row in blocking.blocks(wanted.actor):
+        if wanted.scope in (None, row.scope):
+            facts: tuple[Cell, ...] = (None,) * 4
+            if why := row.breach:
+                facts = why.metric, amount(why.value_micros), amount(why.limit_micros), why.event_id
+            yield row.scope.key, row.kind, row.since, row.confirmed, row.via.key if row.via else None, *facts
+
+
+@table("Audit log", "at actor actor_firm action scope before after reason")
+def audit(wanted: Wanted) -> Rows:
+    for row in wanted.narrow(history.audit_entries(wanted.actor)).order_by("pk").iterator():
+        firm, scope = row.actor_firm.code if row.actor_firm else None, row.scope.key if row.scope else None
+        facts = [json.dumps(side, ensure_ascii=False) if side else None for side in (row.before, row.after)]
+        yield row.at, row.actor, firm, row.action, scope, *facts, row.reason
+
+
+@table("Subscriptions", "scope recipients levels")
+def subscriptions(wanted: Wanted) -> Rows:
+    for row in wanted.narrow(limiting.subscriptions(wanted.actor)).order_by("scope__key", "pk"):
+        yield row.scope.key, " ".join(row.recipients), " ".join(map(str, row.levels))
+
+
+@table("Allocations", "scope firm clearing_firm since")
+def allocations(wanted: Wanted) -> Rows:
+    for row in wanted.narrow(limiting.allocations(wanted.actor)).order_by("scope__key"):
+        yield row.scope.key, row.scope.firm.code, row.clearing_firm.code, row.since
+
+
+@table("Self-trade identifiers", "identifier level name sessions")
+def identifiers(wanted: Wanted) -> Rows:
+    for row in [*joining.inherent(wanted.actor), *joining.assigned(wanted.actor)]:
+        yield row.identifier, row.level, row.name, " ".join(row.sessions)
+
+
+@table("Affidavits", "id kind state firm other_firm sponsored_sessions text")
+def affidavits(wanted: Wanted) -> Rows:
+    for row in sworn.visible(wanted.actor).order_by("pk"):
+        parties = row.firm.code, row.other_firm.code
+        yield row.pk, row.kind, row.state, *parties, " ".join(row.sponsored_sessions), row.text
+
+
+@table(
+    "Members",
+    "firm name market_maker mpid clearing_firm guarantee_reference guarantee_date session interface active",
+    operators_only=True,
+)
+def members(wanted: Wanted) -> Rows:
+    matching = Scope.objects.filter(Q(key__icontains=wanted.search) | Q(firm__name__icontains=wanted.search))
+    sessions = Scope.objects.filter(kind=ScopeKind.SESSION).select_related("session").order_by("key")
+    mpids = Mpid.objects.select_related("clearing_firm").prefetch_related(Prefetch("scopes", sessions))
+    firms = Firm.objects.filter(pk__in=matching.values("firm")).order_by("code")
+    for firm in firms.prefetch_related(Prefetch("mpids", mpids.order_by("code"))):
+        of_firm = firm.code, firm.name, firm.market_maker
+        if not firm.mpids.all():
+            yield *of_firm, *(None,) * 6, firm.active
+        for mpid in firm.mpids.all():
+            clearer = mpid.clearing_firm.code if mpid.clearing_firm else None
+            of_mpid = *of_firm, mpid.code, clearer, mpid.guarantee_reference, mpid.guarantee_date
+            active = firm.active and mpid.active
+            if not mpid.scopes.all():
+                yield *of_mpid, None, None, active
+            for scope in mpid.scopes.all():
+                yield *of_mpid, scope.code, scope.session.interface, active and scope.session.active
+
+
+@table("Symbols", "symbol name round_lot close close_day adv")
+def symbols(wanted: Wanted) -> Rows:
+    for row in reference.figures(reference.matching(wanted.search).values_list("pk", flat=True)):
+        close = amount(row.close_micros) if row.close_micros else None
+        yield row.symbol, row.name, row.round_lot, close, row.close_day, row.adv

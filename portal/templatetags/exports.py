@@ -1,0 +1,17 @@
+from urllib.parse import urlencode
+
+from django import template
+
+from clearing.models import Scope
+
+register = template.Library()
+
+
+@register.simple_tag(takes_context=True)
+def export_filters(context: template.Context, scope: Scope | str | None) -> str:
+    """The query that makes an export show what the page shows."""
+    given = context["request"].GET
+    filters = {name: given[name] for name in ("day", "q", "scope") if given.get(name)}
+    if isinstance(scope, Scope):
+        filters["scope"] = scope.key
+    return f"?{urlencode(filters)}" if filters else ""

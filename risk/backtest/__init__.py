@@ -1,0 +1,1 @@
+"""What given limits would have done to a given flow. It needs only the core."""

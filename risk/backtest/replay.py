@@ -1,0 +1,167 @@
+"""Events go through the workers' own ledger. Nothing is blocked, so all of them count."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+
+from risk.backtest.report import Alert, Report
+from risk.backtest.trail import Trail
+from risk.core.days import trading_day
+from risk.core.events import Event, Fill
+from risk.core.exposure import Metric
+from risk.core.ledger import Account, Contradiction, Key, Ledger, Scopes
+from risk.core.limits import BREACH, EVERYONE, Crossing, Limit
+from risk.core.members import Member
+
+MOST_WARNINGS = 20
+
+Limits = Mapping[str, Mapping[Metric, Limit]]
+
+_MINUTE = timedelta(minutes=1)
+_LONG_AGO = datetime(1970, 1, 2, tzinfo=UTC)
+
+
+class _Anyone(Member):
+    """With no table of members there are no firms, and every session counts."""
+
+    __slots__ = ()
+
+    def scopes(self, mpid: str, session: str) -> Scopes:
+        return f"mpid:{mpid}", f"session:{session}"
+
+
+class _Books(Ledger):
+    """A ledger that says which accounts an event reached: a cancel or a bust need not name them."""
+
+    def __init__(self, member: Member, limits: Limits, touched: list[Trail]) -> None:
+        super().__init__(member, _LONG_AGO.date(), limits)
+        self.trails: dict[tuple[date, str], Trail] = {}
+        self.fills: list[Key] = []
+        self.breaches: dict[int, list[Alert]] = defaultdict(list)
+        """By the number of fills up to them."""
+        self._touched = touched
+        self._paths: dict[tuple[date, Scopes], tuple[list[Account], list[Trail]]] = {}
+
+    def accounts_of(self, day: date, scopes: Scopes) -> list[Account]:
+        if (path := self._paths.get((day, scopes))) is None:
+            accounts = super().accounts_of(day, scopes)
+            trails = [
+                self.trails.setdefault((day, scope), Trail(day, scope, account.exposure))
+                for scope, account in zip(scopes, accounts, strict=True)
+            ]
+            path = self._paths[day, scopes] = accounts, trails
+        self._touched += path[1]
+        return path[0]
+
+    def settle_breaches(self) -> None:
+        """From the last fill back, and only now, since a bust may come at any time."""
+        later: Counter[tuple[date, str]] = Counter()
+        for count in range(len(self.fills), min(self.breaches, default=len(self.fills)) - 1, -1):
+            for breach in self.breaches.get(count, ()):
+                breach.traded_after_micros = later[breach.day, breach.scope]
+            if count:
+                key = self.fills[count - 1]
+                trade = self.trades[key]
+                for scope in trade.scopes:
+                    later[key[0], scope] += trade.value_micros
+
+
+class Replay:
+    """`members` are in the snapshot's shape. Memory grows only with ids, open orders and fills."""
+
+    def __init__(self, members: Iterable[Mapping[str, Any]] | None, limits: Limits) -> None:
+        self.events = 0
+        self.warnings = 0
+        self._repeats = 0
+        self._notes: list[str] = []
+        self._alerts: list[Alert] = []
+        self._strangers: Counter[str] = Counter()
+        self._touched: list[Trail] = []
+        self._ids: dict[tuple[_Books, date, str], set[str]] = defaultdict(set)
+        self._anyones = _Books(_Anyone("", {}), limits, self._touched) if members is None else None
+        self._books: dict[str, _Books] = {}
+        for firm in members or ():
+            member = Member(firm["firm"], {row["session"]: set(row["mpids"]) for row in firm["sessions"]})
+            keys = [key for mpid in firm["mpids"] for key in member.scopes(mpid, "")]
+            keys += [f"session:{session}" for session in member.sessions]
+            own = {key: limits[key] for key in keys if key in limits}
+            self._books |= dict.fromkeys(firm["mpids"], _Books(member, own, self._touched))
+
+    def warn(self, message: str) -> None:
+        """For a reader of files too, so that what it skipped is in the report."""
+        self.warnings += 1
+        if self.warnings <= MOST_WARNINGS:
+            self._notes.append(message)
+
+    def take(self, events: Iterable[Event]) -> None:
+        """Call it as often as is handy. The result does not depend on how the events are split."""
+        touched, moved = self._touched, set[Trail]()
+        sources: dict[tuple[str, str], tuple[_Books, set[str]]] = {}
+        minute = minute_end = _LONG_AGO
+        day = minute.date()
+        for event in events:
+            at = event.ts
+            if not minute <= at < minute_end:
+                _sample(moved, minute)
+                minute = at.replace(second=0, microsecond=0)
+                minute_end = minute + _MINUTE
+                if day != (day := trading_day(at)):
+                    sources.clear()
+            if (source := sources.get((event.mpid, event.session))) is None:
+                if (books := self._anyones or self._books.get(event.mpid)) is None:
+                    self._strangers[event.mpid] += 1
+                    continue
+                source = sources[event.mpid, event.session] = books, self._ids[books, day, event.session]
+            books, ids = source
+            if event.id in ids:
+                self._repeats += 1
+                continue
+            ids.add(event.id)
+            self.events += 1
+            try:
+                crossings = books.apply(event)
+            except Contradiction as error:
+                self.warn(f"Event {event.id} on {event.session} was not counted: {error}.")
+                continue
+            if type(event) is Fill and not event.underlying:
+                books.fills.append((day, event.session, event.id))
+            for crossing in crossings:
+                self._record(books, crossing, event)
+            for trail in touched:
+                trail.look(at)
+            moved.update(touched)
+            touched.clear()
+        _sample(moved, minute)
+
+    def report(self) -> Report:
+        ledgers = [self._anyones] if self._anyones else list(dict.fromkeys(self._books.values()))
+        for books in ledgers:
+            books.settle_breaches()
+        days = [trail.finished() for books in ledgers for trail in books.trails.values()]
+        days.sort(key=lambda row: (row.day, row.scope))
+        notes = list(self._notes)
+        if self.warnings > MOST_WARNINGS:
+            notes.append(f"There were {self.warnings - MOST_WARNINGS:,} more warnings.")
+        if self._strangers:
+            named = ", ".join(f"{mpid} ({count:,})" for mpid, count in self._strangers.most_common(10))
+            notes.append(
+                f"Events of unknown MPIDs were not counted: {named}. In all {self._strangers.total():,}."
+            )
+        if waiting := sum(not trade.sign for books in ledgers for trade in books.trades.values()):
+            notes.append(f"Busts and corrections whose fill never came: {waiting:,}.")
+        return Report(self.events, self._repeats, days, self._alerts, notes)
+
+    def _record(self, books: _Books, crossing: Crossing, event: Event) -> None:
+        if level := crossing.levels.get(EVERYONE):
+            place = (crossing.scope, crossing.day, crossing.metric)
+            terms = (crossing.value_micros, crossing.limit.value_micros, crossing.limit.action)
+            self._alerts.append(alert := Alert(*place, level, event.id, event.ts, *terms))
+            if level == BREACH:
+                books.breaches[len(books.fills)].append(alert)
+
+
+def _sample(moved: set[Trail], minute: datetime) -> None:
+    for trail in moved:
+        trail.sample(minute)
+    moved.clear()

@@ -1,0 +1,44 @@
+"""A person's backtests. What one shows is narrowed when it is read, since access may have ended."""
+
+from functools import cache, partial
+
+import msgspec
+from django.db.models import QuerySet
+
+from clearing.actors import Actor
+from clearing.errors import NotFound
+from risk import clock
+from risk.backtest.report import Report
+from risk.core.exposure import Metric
+from risk.core.limits import Action, Limit
+from risk.models import Backtest
+from risk.selectors.visibility import flow_scopes
+
+
+def backtests(actor: Actor) -> QuerySet[Backtest]:
+    own = Backtest.objects.filter(user=actor.user, firm=actor.firm) if actor.user else Backtest.objects.none()
+    return own.defer("content", "report", "limits")
+
+
+def find(actor: Actor, pk: int) -> Backtest:
+    if (found := backtests(actor).filter(pk=pk).first()) is None:
+        raise NotFound("There is no such backtest. Each is kept for a week, for the person who ran it.")
+    return found
+
+
+def limits_tried(backtest: Backtest) -> dict[str, dict[Metric, Limit]]:
+    limits: dict[str, dict[Metric, Limit]] = {}
+    for scope, metric, micros, action in backtest.limits:
+        limits.setdefault(scope, {})[Metric(metric)] = Limit(int(micros), Action(action))
+    return limits
+
+
+def report_of(actor: Actor, backtest: Backtest) -> Report:
+    return narrowed(actor, backtest, msgspec.json.decode(backtest.report, type=Report))
+
+
+def narrowed(actor: Actor, backtest: Backtest, report: Report) -> Report:
+    """A stored day has its own rules of access. For a file, today's hold."""
+    seen = cache(lambda day: set(flow_scopes(actor, day).values_list("key", flat=True)))
+    today = partial(seen, clock.today())
+    return report.only(lambda day, scope: scope in (seen(day) if backtest.subject_id else today()))

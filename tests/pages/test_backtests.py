@@ -1,0 +1,93 @@
+from datetime import timedelta
+
+import pytest
+
+from clearing.models import Firm
+from risk import clock as calendar
+from risk.models import Backtest
+from risk.services import backtests
+from risk.services.membership import registering
+from tests.support.flow import body, fill
+from tests.support.tables import attached, confirm, report_of
+from tests.support.venue import OPERATOR, signed_in
+
+
+def finish(browser, started):
+    assert "Waiting for its turn" in started.text
+    backtests.run_next()
+    return browser.get(started.request["PATH_INFO"], follow=True)
+
+
+def over_today(browser, **fields):
+    days = {"firm": "NORTH", "first_day": calendar.today(), "last_day": calendar.today()}
+    return browser.post("/backtests/days/", days | fields, follow=True)
+
+
+def test_a_risk_manager_tries_limits_and_applies_a_suggestion(north, engine):
+    engine.send(fill(80), fill(30, id="over"), fill(890))
+    browser = signed_in("risk@north.example")
+    result = finish(
+        browser, over_today(browser, limits=attached("scope,metric,value\nmpid:NRTA,gross_trade,100"))
+    )
+    assert all(
+        part in result.text for part in ("<code>over</code>", '"Traded after">$890<', "<svg role", "$1,400")
+    )
+    assert north.rows("limits/") == north.rows("alerts/") == []
+    chosen = {"apply": ["mpid:NRTA gross_trade"]}
+    confirm(browser, browser.post(result.request["PATH_INFO"] + "?headroom=25", chosen, follow=True))
+    assert north.rows("limits/", "scope", "metric", "value") == [("mpid:NRTA", "gross_trade", "1250")]
+
+
+def test_a_viewer_runs_one_but_applies_nothing(engine):
+    engine.send(fill(80))
+    browser = signed_in("viewer@north.example")
+    result = finish(browser, over_today(browser))
+    assert ("$112" in result.text, "checkbox" in result.text) == (True, False)
+    assert browser.post(result.request["PATH_INFO"], {"apply": "mpid:NRTA gross_trade"}).status_code == 403
+
+
+def test_a_clearing_member_sees_only_the_flow_that_it_clears_and_only_while_it_does(north, engine):
+    north.limit("firm:NORTH", "gross_trade", "1")
+    engine.send(
+        fill(31), fill(7777, mpid="NRTB", session="NORTH1"), fill(7777, mpid="NRTB", session="NORTH2")
+    )
+    browser = signed_in("risk@alder.example")
+    result = finish(browser, over_today(browser))
+    report = report_of(result)
+    assert [(row.scope, row.exposure.gross_trade) for row in report.days] == [("mpid:NRTA", 31_000_000)]
+    assert (report.events, report.alerts, report.notes) == (1, [], [])
+    assert "Select a valid choice" in over_today(browser, firm="WEST").text
+    with registering(OPERATOR) as registry:
+        registry.mpid(Firm.objects.get(code="NORTH"), "NRTA", Firm.objects.get(code="BIRCH"))
+    assert "$31" not in browser.get(result.request["PATH_INFO"]).text
+
+
+@pytest.mark.usefixtures("venue")
+@pytest.mark.parametrize(
+    ("content", "mpid", "said"),
+    [
+        (body(fill(5), fill(9, mpid="WSTA"), b"{"), "", ["$5<", "not counted: WSTA (1)", "Line 3"]),
+        (body(fill(5), fill(9, mpid="WSTA")), "NRTB", ["$14<", "MPID NRTB"]),
+        (b"\x1f\x8b\x08 cut short", "", ["could not be finished"]),
+    ],
+)
+def test_an_uploaded_file(content, mpid, said):
+    browser = signed_in("risk@north.example")
+    started = browser.post("/backtests/file/", {"file": attached(content), "mpid": mpid}, follow=True)
+    page = finish(browser, started).text
+    assert [part for part in said if part not in page] == []
+    assert not Backtest.objects.get().content
+
+
+@pytest.mark.usefixtures("venue")
+def test_runs_are_bounded_and_none_hangs_for_ever(clock):
+    browser = signed_in("risk@north.example")
+    assert "from 1 to 31 days" in over_today(browser, first_day=calendar.today() - timedelta(31)).text
+    assert ["under way" in over_today(browser).text for _ in range(3)] == [False, False, True]
+    Backtest.objects.update(state=Backtest.State.RUNNING)
+    clock.shift(timedelta(minutes=6))
+    backtests.sweep()
+    assert {row.state for row in Backtest.objects.all()} == {Backtest.State.FAILED}
+    clock.shift(timedelta(days=7))
+    backtests.sweep()
+    assert not Backtest.objects.exists()
