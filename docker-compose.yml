@@ -76,6 +76,13 @@ services:
       <<: *check
       test: [CMD, riskportal, check, mail]
 
+  backtests:
+    <<: *service
+    command: [riskportal, run, backtests]
+    healthcheck:
+      <<: *check
+      test: [CMD, riskportal, check, backtests]
+
   scheduler:
     <<: *service
     command: [riskportal, run, scheduler]

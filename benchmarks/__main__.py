@@ -6,7 +6,7 @@ import platform
 
 import click
 
-NAMES = ("throughput", "gate")
+NAMES = ("throughput", "gate", "backtest")
 
 
 @click.command()

@@ -12,6 +12,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 APPLY_EVENTS = "risk.apply_events"
+RUN_BACKTEST = "risk.run_backtest"
 SEND_MAIL = "risk.send_mail"
 
 _WORKER_ALIVE = "riskportal:worker-alive"
@@ -28,6 +29,10 @@ def wake_event_workers(firm_ids: Iterable[int]) -> None:
 
 def wake_mail_worker() -> None:
     _after_commit(SEND_MAIL, [()])
+
+
+def wake_backtest_worker() -> None:
+    _after_commit(RUN_BACKTEST, [()])
 
 
 def _after_commit(task: str, calls: list[tuple[int, ...]]) -> None:

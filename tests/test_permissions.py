@@ -7,8 +7,12 @@ from django.test import Client
 from django.urls import URLResolver, get_resolver, resolve
 
 from clearing import tokens
-from clearing.models import Firm, Party, Session, User
+from clearing.actors import Actor
+from clearing.models import Firm, Membership, Party, Session, User
+from risk import clock
+from risk.feeds.kinds import Kind
 from risk.models import Engagement, Incident, Mail
+from risk.services import backtests, uploads
 from tests.support.accounts import PASSWORD
 from tests.support.affidavits import PDF, affiliated, file, sponsored
 from tests.support.flow import event, fill
@@ -158,6 +162,21 @@ PAGES = [
     ("GET POST", "/exchange/members/firm:ALDER/deactivate/",          "403 403 403 403 403 403 200 in"),
     ("GET", "/exchange/members/mpid:NRTA/reactivate/",                "403 403 403 403 403 403 200 in"),
     ("POST", "/exchange/members/mpid:NRTA/reactivate/",               "403 403 403 403 403 403 302 in"),
+    ("GET", "/tables/",                                               "200 200 200 200 200 200 200 in"),
+    ("GET POST", "/tables/upload/limits/",                            "403 200 200 200 200 200 403 in"),
+    ("GET POST", "/tables/upload/restricted/",                        "403 200 200 200 200 200 403 in"),
+    ("GET POST", "/tables/upload/members/",                           "403 403 403 403 403 403 200 in"),
+    ("GET POST", "/tables/upload/prices/",                            "403 403 403 403 403 403 200 in"),
+    ("GET POST", "/tables/uploads/{upload}/",                         "404 200 404 404 404 404 404 in"),
+    ("GET", "/tables/limits.csv?scope=firm:NORTH",                    "200 200 200 200 200 404 200 in"),
+    ("GET", "/tables/events.csv?scope=firm:NORTH",                    "200 200 200 404 404 404 200 in"),
+    ("GET", "/tables/members.xlsx",                                   "403 403 403 403 403 403 200 in"),
+    ("GET", "/symbols/",                                              "200 200 200 200 200 200 200 in"),
+    ("GET", "/backtests/",                                            "200 200 200 200 200 200 200 in"),
+    ("GET POST", "/backtests/days/",                                  "200 200 200 200 200 200 200 in"),
+    ("GET POST", "/backtests/file/",                                  "200 200 200 200 200 200 200 in"),
+    ("GET POST", "/backtests/{backtest}/",                            "404 200 404 404 404 404 404 in"),
+    ("GET", "/backtests/{backtest}/progress/",                        "404 302 404 404 404 404 404 in"),
     ("POST", "/switch/",                                              "404 404 404 404 404 404 404 in"),
     ("GET", "/",                                                      "200 200 200 200 200 200 200 in"),
     ("GET", "/correspondents/",                                       "200 200 200 200 200 200 403 in"),
@@ -203,10 +222,15 @@ def ids(north, engine):
     User.objects.update(password=make_password(PASSWORD))
     Session.objects.filter(code="NORTH1").update(interface="binary")
     engine.send(event("trigger", control="rate", scope="mpid:NRTA"))
+    manager = Actor.of_member(Membership.objects.get(user__email="risk@north.example"))
+    backtest = backtests.over_days(manager, "NORTH", clock.today(), clock.today())
+    backtests.run_next()
     return {
         "engaged": Engagement.objects.get().pk,
         "kill": north.ok("POST", "kill-switches/", stop("mpid:NRTA"))["id"],
         "purge": north.ok("POST", "purges/", stop("mpid:NRTA"))["id"],
+        "backtest": backtest.pk,
+        "upload": uploads.keep(manager, Kind.LIMITS, "limits.csv", b"scope,metric,value", {}).pk,
         "draft": draft,
         "filed": file(north, sponsored("EAST", ["EAST1"])),
         "group": north.ok("POST", "trading-groups/", {"name": "First", "sessions": ["NORTH1"]})["id"],

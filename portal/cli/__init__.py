@@ -8,7 +8,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db import Error as DatabaseError
 
 from clearing.errors import Refusal
-from portal.cli import accounts, dropcopy, imports, roles, send, serve, simulate
+from portal.cli import accounts, backtest, dropcopy, imports, roles, send, serve, simulate
 from portal.local.processes import StackError
 from risk.client.api import PortalError
 from risk.feeds.text import UnreadableFile
@@ -30,6 +30,7 @@ for _command in (
     accounts.user,
     send.send,
     dropcopy.dropcopy,
+    backtest.backtest,
     simulate.simulate,
 ):
     cli.add_command(_command)

@@ -24,7 +24,7 @@ def run(role: str, options: tuple[str, ...]) -> None:
 
 
 @click.command()
-@click.argument("role", type=click.Choice(["web", "events", "mail", "scheduler"]))
+@click.argument("role", type=click.Choice(["web", "events", "mail", "backtests", "scheduler"]))
 @click.option("--url", default="http://127.0.0.1:8000", show_default=True, help="The web process's address.")
 def check(role: str, url: str) -> None:
     """Fail unless this host's process in that role is working."""

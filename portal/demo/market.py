@@ -57,7 +57,7 @@ class Market:
         ]
         self._quotes: dict[tuple[str, str], NewOrder] = {}
         for symbol, cents in CLOSES_CENTS.items():
-            self._venue.set_market(symbol, close=cents * _CENT)
+            self._venue.set_market(symbol, last=cents * _CENT)
 
     def play_the_day_so_far(self) -> None:
         now = datetime.now(UTC)

@@ -92,7 +92,7 @@ def serving(
                 popen_options={"pass_fds": [listener.fileno()]},
             )
         )
-        for role in ("events", "mail", "scheduler"):
+        for role in ("events", "mail", "backtests", "scheduler"):
             service.start(Child(role, roles.command(role), folder.log(role)))
         service.wait_until(lambda: _is_ready(url), "The service")
         yield Stack(url, (databases, service))

@@ -33,6 +33,7 @@ def menu(path: str, actor: Actor) -> list[list[MenuItem]]:
             ("Correspondents", "correspondents", firm and firm.cleared_mpids.exists()),
             ("Alerts", "alerts", True),
             ("Options", "options", trades_options(actor)),
+            ("Backtest", "backtests", True),
             ("Feed", "feed", actor.is_operator),
         ],
         [
@@ -45,6 +46,8 @@ def menu(path: str, actor: Actor) -> list[list[MenuItem]]:
             ("People", "people", actor.administers(firm)),
         ],
         [
+            ("Import and export", "tables", True),
+            ("Symbols", "symbols", True),
             ("Mail", "mails", True),
             ("Audit log", "audit", True),
             ("API", "tokens", True),

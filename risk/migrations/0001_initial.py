@@ -3,6 +3,7 @@ import uuid
 import django.contrib.postgres.fields
 import django.db.models.deletion
 import django.utils.timezone
+from django.conf import settings
 from django.db import migrations, models
 
 import risk.models.fields
@@ -13,6 +14,7 @@ class Migration(migrations.Migration):
 
     dependencies = [
         ("clearing", "0001_initial"),
+        migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
 
     operations = [
@@ -65,6 +67,82 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("at", models.DateTimeField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Symbol",
+            fields=[
+                ("symbol", models.TextField(db_collation="C", primary_key=True, serialize=False)),
+                ("name", models.TextField(blank=True)),
+                ("round_lot", models.PositiveIntegerField(default=100)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Backtest",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("title", models.TextField()),
+                ("first_day", models.DateField(null=True)),
+                ("last_day", models.DateField(null=True)),
+                ("content", models.BinaryField(help_text="The file, until it has been read.")),
+                ("mpid", models.TextField(blank=True, help_text="What all of the file is attributed to.")),
+                (
+                    "limits",
+                    models.JSONField(
+                        help_text="Those being tried: rows of scope, metric, micros and action."
+                    ),
+                ),
+                (
+                    "state",
+                    models.CharField(
+                        choices=[
+                            ("waiting", "Waiting"),
+                            ("running", "Running"),
+                            ("done", "Done"),
+                            ("failed", "Failed"),
+                        ],
+                        default="waiting",
+                        max_length=8,
+                    ),
+                ),
+                ("events", models.BigIntegerField(default=0)),
+                ("percent", models.PositiveSmallIntegerField(default=0)),
+                ("report", models.BinaryField()),
+                ("error", models.TextField(blank=True)),
+                ("at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("heard_at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        help_text="None: operators.",
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+                (
+                    "subject",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+                (
+                    "user",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
             ],
         ),
         migrations.CreateModel(
@@ -579,6 +657,74 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="DailyPrice",
+            fields=[
+                (
+                    "pk",
+                    models.CompositePrimaryKey(
+                        "symbol", "day", blank=True, editable=False, primary_key=True, serialize=False
+                    ),
+                ),
+                ("day", models.DateField()),
+                ("close_micros", models.BigIntegerField()),
+                ("volume", models.BigIntegerField(null=True)),
+                (
+                    "pending",
+                    models.BooleanField(
+                        help_text="Loaded on its own day, so the engine is told when that is over."
+                    ),
+                ),
+                (
+                    "symbol",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="prices",
+                        to="risk.symbol",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Upload",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("kind", models.CharField(max_length=16)),
+                ("name", models.TextField()),
+                ("content", models.BinaryField()),
+                (
+                    "hints",
+                    models.JSONField(
+                        default=dict, help_text="The encoding, scope or symbol that was chosen."
+                    ),
+                ),
+                ("at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        help_text="None: operators.",
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+                (
+                    "user",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="Alert",
             fields=[
                 (
@@ -901,5 +1047,11 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="stray",
             constraint=models.UniqueConstraint(fields=("scope", "day", "mpid"), name="stray_once_a_day"),
+        ),
+        migrations.AddIndex(
+            model_name="dailyprice",
+            index=models.Index(
+                condition=models.Q(("pending", True)), fields=["day"], name="prices_to_announce"
+            ),
         ),
     ]

@@ -16,6 +16,7 @@ from risk.core.limits import Limit
 from risk.core.money import plain
 from risk.models import Block, ControlSetting, DailyExposure, Engagement, LimitSetting, Position, RestingOrder
 from risk.selectors import blocks, feed
+from risk.selectors.symbols import symbol_rows
 
 Row = dict[str, Any]
 
@@ -90,6 +91,7 @@ def snapshot() -> Row:
         return {
             "seq": commands.counters().last_seq,
             **state_of(Firm.objects.all()),
+            "symbols": symbol_rows(),
             "open_orders": [_order_row(order) for order in orders.order_by("session", "order_id")],
             "applied": [
                 {"firm": row.firm.code, "session": row.session, "events": row.count, "event_id": row.event_id}

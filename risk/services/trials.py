@@ -14,6 +14,7 @@ from risk.core.controls import read_exactly
 from risk.core.gate import Gate
 from risk.core.orders import NewOrder, Refusal
 from risk.selectors.engine import state_of
+from risk.selectors.symbols import symbol_rows
 
 
 def try_order(actor: Actor, terms: Mapping[str, Any], market: Mapping[str, int | None]) -> Refusal | None:
@@ -27,7 +28,8 @@ def try_order(actor: Actor, terms: Mapping[str, Any], market: Mapping[str, int |
         order = msgspec.convert(fields, NewOrder, dec_hook=read_exactly)
     except msgspec.ValidationError as error:
         raise Invalid(f"{error}.".replace("`$.", "`")) from None
-    gate = Gate(state_of(Firm.objects.filter(pk=scope.firm_id)), lambda event: None, always_open=True)
+    state = state_of(Firm.objects.filter(pk=scope.firm_id)) | {"symbols": symbol_rows([order.symbol])}
+    gate = Gate(state, lambda event: None, always_open=True)
     for name, price_micros in market.items():
         if price_micros:
             setattr(gate.markets[order.symbol], name, price_micros)

@@ -9,9 +9,12 @@ import pytest
 
 from risk import clock
 from risk.client.api import PortalApi
+from risk.core.money import plain
 from risk.models import Incident
 from tests.support.model import METRICS
 from tests.support.processes import eventually, output, shared
+from tests.support.tables import report_of
+from tests.support.venue import signed_in
 
 FLOW = "aapl-2012-06-21.jsonl.gz"
 
@@ -63,3 +66,17 @@ def test_moved_to_today_it_blocks_and_mails(send, operator, smtp):
     }
     assert set(operator.rows("blocks/", "scope", "metric")) == breached - notifying != set()
     eventually(lambda: {tuple(header.split()[:2]) for _, header in smtp.alerts()} == breached)
+
+
+def test_a_backtest_of_the_stored_day_agrees_with_the_pipeline(send, operator):
+    send()
+    browser, day = signed_in("ops@exchange.example"), "2012-06-21"
+    exposures, alerts = set(), set()
+    for firm in ("NORTH", "EAST", "WEST"):
+        started = browser.post("/backtests/days/", {"firm": firm, "first_day": day, "last_day": day})
+        result = eventually(lambda path=started["Location"]: browser.get(path).get("Location"))
+        report = report_of(browser.get(result))
+        exposures |= {(row.scope, *(plain(row.exposure[name]) for name in METRICS)) for row in report.days}
+        alerts |= {(row.scope, row.metric, row.level, row.event_id) for row in report.alerts}
+    assert exposures == set(operator.rows(f"exposures/?day={day}", "scope", *METRICS))
+    assert alerts == set(operator.rows(f"alerts/?day={day}", "scope", "metric", "level", "event_id")) != set()

@@ -1,0 +1,90 @@
+"""Any table as a file: the register of tables, and the view that writes them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from tempfile import SpooledTemporaryFile
+from typing import Any, TypeVar
+
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest
+
+from clearing.access import find_scope
+from clearing.actors import Actor
+from clearing.errors import NotFound, TooLarge
+from clearing.models import Scope
+from portal.downloads import download_file
+from portal.pages.shell import chosen_day, page
+from risk.feeds.writing import Rows, TooManyRows, write_csv, write_xlsx
+
+Rowset = TypeVar("Rowset", bound=QuerySet[Any])
+
+FORMATS = {
+    "csv": (write_csv, "text/csv; charset=utf-8"),
+    "xlsx": (write_xlsx, "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Wanted:
+    """Who asks, and the filters of the page that they ask from."""
+
+    actor: Actor
+    day: date
+    scope: Scope | None
+    search: str
+
+    def narrow(self, rows: Rowset) -> Rowset:
+        """For rows that have a `scope`."""
+        if self.search:
+            rows = rows.filter(
+                Q(scope__key__icontains=self.search) | Q(scope__firm__name__icontains=self.search)
+            )
+        return rows.filter(scope=self.scope) if self.scope else rows
+
+
+@dataclass(frozen=True, slots=True)
+class Export:
+    name: str
+    title: str
+    columns: list[str]
+    rows: Callable[[Wanted], Rows]
+    by_day: bool
+    operators_only: bool
+
+
+EXPORTS: dict[str, Export] = {}
+
+
+def table(
+    title: str, columns: str, *, by_day: bool = False, operators_only: bool = False
+) -> Callable[[Callable[[Wanted], Rows]], None]:
+    """Offer a function's rows under its name. It narrows them itself, through the selectors."""
+
+    def register(rows: Callable[[Wanted], Rows]) -> None:
+        EXPORTS[rows.__name__] = Export(rows.__name__, title, columns.split(), rows, by_day, operators_only)
+
+    return register
+
+
+def offered(actor: Actor) -> list[Export]:
+    return [export for export in EXPORTS.values() if actor.is_operator or not export.operators_only]
+
+
+@page()
+def export(request: HttpRequest, actor: Actor, name: str, form: str) -> Any:
+    if name not in EXPORTS or form not in FORMATS:
+        raise NotFound("There is no such export.")
+    chosen, (write, content_type) = EXPORTS[name], FORMATS[form]
+    if chosen.operators_only:
+        actor.require_operator()
+    scope = find_scope(actor, key) if (key := request.GET.get("scope")) else None
+    wanted = Wanted(actor, chosen_day(request), scope, request.GET.get("q", "").strip())
+    # Written whole before it is sent, so that a failure cannot pass for a shorter table.
+    file = SpooledTemporaryFile(2**20)  # noqa: SIM115
+    try:
+        write(file, chosen.columns, chosen.rows(wanted))
+    except TooManyRows as error:
+        raise TooLarge(str(error)) from None
+    parts = [name, *([scope.code] if scope else []), wanted.day.isoformat()]
+    return download_file(file, f"{'-'.join(parts)}.{form}", content_type)

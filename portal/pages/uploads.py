@@ -1,0 +1,147 @@
+"""Uploading a table: a form, a preview, and then all of it or nothing."""
+
+from typing import Any, NamedTuple
+
+from django import forms
+from django.contrib import messages
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+
+from clearing.actors import Actor
+from portal.pages import paging, previews, review
+from portal.pages.exports import offered
+from portal.pages.forms import Form, ReasonForm
+from portal.pages.shell import chosen_day, page
+from risk.feeds import kinds
+from risk.feeds.kinds import Kind
+from risk.feeds.tables import MAX_BYTES
+from risk.feeds.text import UnreadableFile
+from risk.services import uploads
+from risk.services.imports import import_table
+
+
+class Wording(NamedTuple):
+    title: str
+    columns: str
+    then: str = "dashboard"
+
+
+_WORDINGS = {
+    Kind.LIMITS: Wording("Limits", "Columns scope, metric and value, and optionally action and reason."),
+    Kind.CONTROLS: Wording(
+        "Controls", "Columns scope and control, and one for each parameter, as in an export."
+    ),
+    Kind.RESTRICTED: Wording(
+        "Restricted list", "A column symbol, and optionally scope. It replaces the list of each scope in it."
+    ),
+    Kind.MEMBERS: Wording(
+        "Members", "Columns firm, mpid, session and clearing_firm, with a row for each session.", "members"
+    ),
+    Kind.SYMBOLS: Wording(
+        "Symbols", "Nasdaq Trader's symbol directories, or columns symbol and round_lot.", "symbols"
+    ),
+    Kind.PRICES: Wording(
+        "Prices", "Daily closes and volumes, as Nasdaq.com, Yahoo, yfinance and Stooq save them.", "symbols"
+    ),
+}
+_ENCODINGS = [
+    ("", "Find it out"),
+    ("windows-1252", "Western European (Windows-1252)"),
+    ("windows-1250", "Central European (Windows-1250)"),
+    ("windows-1251", "Cyrillic (Windows-1251)"),
+    ("windows-1253", "Greek (Windows-1253)"),
+    ("windows-1254", "Turkish (Windows-1254)"),
+    ("windows-1255", "Hebrew (Windows-1255)"),
+    ("windows-1256", "Arabic (Windows-1256)"),
+    ("windows-1257", "Baltic (Windows-1257)"),
+    ("cp932", "Japanese (Shift JIS)"),
+    ("gb18030", "Simplified Chinese (GB18030)"),
+    ("cp950", "Traditional Chinese (Big5)"),
+    ("cp949", "Korean (Windows-949)"),
+    ("mac-roman", "Mac Roman"),
+]
+
+
+class UploadForm(Form):
+    file = forms.FileField(help_text=f"CSV or xlsx, up to {MAX_BYTES // 2**20} MB.")
+    scope = forms.ChoiceField(required=False)
+    symbol = forms.CharField(required=False, help_text="Only if neither the file nor its name says it.")
+    encoding = forms.ChoiceField(required=False, choices=_ENCODINGS)
+
+    def __init__(self, request: HttpRequest, actor: Actor, kind: Kind) -> None:
+        super().__init__(request)
+        if kind is not Kind.PRICES:
+            del self.fields["symbol"]
+        if kind is Kind.RESTRICTED and actor.firm:
+            own = [(scope.key, scope.label) for scope in actor.firm.scopes.order_by("key")]
+            self.fields["scope"] = forms.ChoiceField(
+                required=False, choices=own, help_text="For rows that name no scope."
+            )
+        else:
+            del self.fields["scope"]
+
+
+@page()
+def overview(request: HttpRequest, actor: Actor) -> HttpResponse:
+    own = [(kind, words) for kind, words in _WORDINGS.items() if kind.is_the_exchanges == actor.is_operator]
+    return render(
+        request, "tables/overview.html", {"kinds": own, "exports": offered(actor), "day": chosen_day(request)}
+    )
+
+
+@page("GET", "POST")
+def new(request: HttpRequest, actor: Actor, kind: Kind) -> HttpResponse:
+    uploads.require_right(actor, kind)
+    form, words = UploadForm(request, actor, kind), _WORDINGS[kind]
+    if form.is_valid():
+        hints: dict[str, Any] = dict(form.cleaned_data)
+        file = hints.pop("file")
+        content = file.read(MAX_BYTES + 1)
+        try:
+            kinds.read(kind, content, file.name, **hints)
+        except UnreadableFile as error:
+            form.add_error("file", f"{file.name}: {error}")
+        else:
+            return redirect("upload", uploads.keep(actor, kind, file.name, content, hints).pk)
+    context = {
+        "form": form,
+        "title": f"Upload {'a ' * (kind is Kind.RESTRICTED)}{words.title.lower()}",
+        "intro": f"{words.columns} You will see what it changes before anything is saved.",
+        "button": "Preview",
+        "back": reverse("tables"),
+    }
+    return render(request, "forms/dialog.html", context)
+
+
+@page("GET", "POST")
+def confirm(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
+    upload = uploads.find(actor, pk)
+    kind, form = Kind(upload.kind), ReasonForm(request)
+    context: dict[str, object] = {"upload": upload, "form": form}
+    try:
+        rows, notes = uploads.read(upload)
+        with transaction.atomic():
+            if form.is_valid():
+                previews.hold_still(actor, kind, rows)
+            shown = previews.preview(actor, kind, rows)
+            if form.is_valid() and review.confirms(request, shown.seal):
+                reason = form.cleaned_data["reason"] or f"From {upload.name}"
+                import_table(kind, actor, lambda _: actor, rows, reason)
+                upload.delete()
+                count = len(shown.lines)
+                messages.success(
+                    request, f"{upload.name} is applied, with {count:,} change{'s' * (count != 1)}."
+                )
+                return redirect(_WORDINGS[kind].then)
+    except UnreadableFile as error:
+        return render(request, "tables/preview.html", context | {"error": error})
+    context |= {
+        "lines": paging.numbered(request, shown.lines),
+        "cautions": shown.cautions,
+        "blocks": any(caution.tone == "danger" for caution in shown.cautions),
+        "seal": shown.seal,
+        "notes": notes,
+    }
+    return render(request, "tables/preview.html", context)

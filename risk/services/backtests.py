@@ -1,0 +1,184 @@
+"""Starting a backtest from the portal, and running it on a worker that has no other job."""
+
+import io
+import logging
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from itertools import islice
+from typing import Any
+
+import msgspec
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from clearing.access import Sight, visible_scopes
+from clearing.actors import Actor
+from clearing.errors import Conflict, Forbidden, Invalid, NotFound, Refusal, TooLarge
+from clearing.models import Coverage, Firm, Membership, Mpid, ScopeKind
+from risk.backtest.replay import Replay
+from risk.core.events import Event
+from risk.core.limits import Action
+from risk.feeds.events_file import read_events
+from risk.feeds.sheets import LimitRow
+from risk.feeds.text import UnreadableFile
+from risk.models import Backtest
+from risk.selectors import journal
+from risk.selectors.backtests import backtests, limits_tried, narrowed
+from risk.selectors.limits import limits
+from risk.wakeups import wake_backtest_worker
+
+MAX_FILE_BYTES = 50 * 1024 * 1024
+MAX_EVENTS = 5_000_000
+MAX_WARNINGS = 100_000
+MAX_DAYS = 31
+MAX_UNFINISHED = 2
+
+_KEPT = timedelta(days=7)
+_KEPT_EACH = 20
+_STALLED = timedelta(minutes=5)
+_EVENTS_A_STEP = 20_000
+
+State = Backtest.State
+_Steps = Iterator[tuple[list[Event], int]]
+"""Events, and the percentage that is done with them."""
+
+logger = logging.getLogger(__name__)
+
+
+def subjects(actor: Actor) -> QuerySet[Firm]:
+    """The firms of whose flow the caller sees some."""
+    return Firm.objects.filter(pk__in=mpids(actor).values("firm")).order_by("name")
+
+
+def mpids(actor: Actor) -> QuerySet[Mpid]:
+    return Mpid.objects.filter(scope__in=visible_scopes(actor, Sight.FLOW)).order_by("code")
+
+
+def over_days(actor: Actor, firm: str, first: date, last: date, tried: Sequence[LimitRow] = ()) -> Backtest:
+    if (subject := subjects(actor).filter(code=firm).first()) is None:
+        raise NotFound("You see the flow of no such firm.", field="firm")
+    if not (0 <= (last - first).days < MAX_DAYS and 1990 <= first.year < 2200):
+        raise Invalid(f"Choose from 1 to {MAX_DAYS} days, the earlier one first.", field="last_day")
+    title = f"{subject}, {first}" + (f" to {last}" if last != first else "")
+    return _start(actor, tried, title=title, subject=subject, first_day=first, last_day=last)
+
+
+def over_file(actor: Actor, name: str, content: bytes, mpid: str, tried: Sequence[LimitRow] = ()) -> Backtest:
+    if len(content) > MAX_FILE_BYTES:
+        raise TooLarge(f"A file has at most {MAX_FILE_BYTES // 2**20} MB. It may be gzipped.", field="file")
+    return _start(actor, tried, title=f"{name} as {mpid}" if mpid else name, content=content, mpid=mpid)
+
+
+def run_next() -> None:
+    with transaction.atomic():
+        waiting = Backtest.objects.filter(state=State.WAITING).select_for_update(skip_locked=True)
+        if (backtest := waiting.order_by("pk").first()) is None:
+            return
+        _update(backtest, state=State.RUNNING, content=b"")
+    try:
+        _run(backtest)
+    except (UnreadableFile, Refusal) as error:
+        _update(backtest, state=State.FAILED, error=str(error).replace("\0", ""))
+    except Exception:
+        logger.exception("Backtest %s failed", backtest.pk)
+        _update(backtest, state=State.FAILED, error="Something went wrong on our side. It has been logged.")
+
+
+def sweep() -> None:
+    now = timezone.now()
+    Backtest.objects.filter(at__lt=now - _KEPT).delete()
+    stalled = Backtest.objects.filter(state=State.RUNNING, heard_at__lt=now - _STALLED)
+    stalled.update(state=State.FAILED, error="The worker stopped before it was done. Start it again.")
+    if Backtest.objects.filter(state=State.WAITING).exists():
+        wake_backtest_worker()
+
+
+@transaction.atomic
+def _start(actor: Actor, tried: Sequence[LimitRow], **source: Any) -> Backtest:
+    assert actor.user
+    own = backtests(actor)
+    if own.filter(state__in=(State.WAITING, State.RUNNING)).count() >= MAX_UNFINISHED:
+        raise Conflict(f"You have {MAX_UNFINISHED} backtests under way. Wait for one of them.")
+    Backtest.objects.filter(pk__in=own.order_by("-pk").values("pk")[_KEPT_EACH - 1 :]).delete()
+    terms = {(row.scope.key, row.metric): (row.value_micros, row.action) for row in limits(actor)}
+    seen = set(visible_scopes(actor, Sight.SETTINGS).values_list("key", flat=True))
+    for row in tried:
+        if row.scope not in seen:
+            raise Invalid(
+                str(row.source.error("scope", f"There is no scope {row.scope[:60]!r}")), field="limits"
+            )
+        _, action = terms.get((row.scope, row.metric), (0, Action.CANCEL_AND_BLOCK))
+        terms[row.scope, row.metric] = row.value_micros, row.action or action
+    rows = [(*key, str(micros), action) for key, (micros, action) in terms.items()]
+    wake_backtest_worker()
+    return Backtest.objects.create(user=actor.user, firm=actor.firm, limits=rows, **source)
+
+
+def _run(backtest: Backtest) -> None:
+    actor = _owner(backtest)
+    replay = Replay(_members(actor, backtest), limits_tried(backtest))
+    read = 0
+    for events, percent in _stored(actor, backtest) if backtest.subject_id else _uploaded(backtest, replay):
+        if (read := read + len(events)) > MAX_EVENTS:
+            raise TooLarge(
+                f"The portal takes {MAX_EVENTS:,} events at most. `riskportal backtest` takes more."
+            )
+        replay.take(events)
+        _update(backtest, events=replay.events, percent=percent)
+    report = narrowed(actor, backtest, replay.report())
+    _update(backtest, state=State.DONE, percent=100, report=msgspec.json.encode(report))
+
+
+def _owner(backtest: Backtest) -> Actor:
+    """With the access that they have now, not when they asked."""
+    if backtest.firm is None and backtest.user.is_operator:
+        return Actor.of_operator(backtest.user)
+    if membership := Membership.objects.filter(user=backtest.user, firm=backtest.firm).first():
+        return Actor.of_member(membership)
+    raise Forbidden("You no longer belong to this firm.")
+
+
+def _members(actor: Actor, backtest: Backtest) -> list[dict[str, Any]]:
+    """Deactivated MPIDs and sessions too, since their events count. A rival's MPID is as good as unknown."""
+    firms: dict[int, dict[str, Any]] = {}
+    chosen = mpids(actor).filter(firm=backtest.subject) if backtest.subject else mpids(actor)
+    for mpid in chosen.select_related("firm"):
+        firm = firms.setdefault(mpid.firm_id, {"firm": mpid.firm.code, "mpids": [], "sessions": []})
+        firm["mpids"].append(mpid.code)
+    carried = Coverage.objects.filter(scope__firm__in=firms, scope__kind=ScopeKind.SESSION)
+    for firm_id, session in carried.values_list("scope__firm", "scope__session__code").distinct():
+        firms[firm_id]["sessions"].append({"session": session, "mpids": []})
+    return list(firms.values())
+
+
+def _stored(actor: Actor, backtest: Backtest) -> _Steps:
+    firm_id, first, last = backtest.subject_id, backtest.first_day, backtest.last_day
+    assert firm_id and first and last  # noqa: PT018
+    days = [first + timedelta(days) for days in range((last - first).days + 1)]
+    total = sum(len(journal.pages(actor, firm_id, day)) for day in days)
+    pages = (page for day in days for page in journal.by_page(actor, firm_id, day))
+    step: list[Event] = []
+    for done, page in enumerate(pages, 1):
+        step += page
+        # On a quiet day a page holds a single event.
+        if len(step) >= _EVENTS_A_STEP or not done % 500:
+            yield step, 100 * done // max(done, total)
+            step = []
+    yield step, 100
+
+
+def _uploaded(backtest: Backtest, replay: Replay) -> _Steps:
+    def warn(message: str) -> None:
+        replay.warn(message)
+        if replay.warnings > MAX_WARNINGS:
+            raise UnreadableFile(f"Over {MAX_WARNINGS:,} lines have a fault. The last of them: {message}")
+
+    file: io.BufferedReader = io.BufferedReader(io.BytesIO(backtest.content))
+    events = read_events(file, mpid=backtest.mpid or None, warn=warn)
+    while step := list(islice(events, _EVENTS_A_STEP)):
+        yield step, 100 * file.tell() // len(backtest.content)
+
+
+def _update(backtest: Backtest, **fields: object) -> None:
+    Backtest.objects.filter(pk=backtest.pk).update(heard_at=timezone.now(), **fields)

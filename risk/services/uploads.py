@@ -1,0 +1,53 @@
+"""Keeping an uploaded table from its preview until it is confirmed."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+from django.db import transaction
+from django.utils import timezone
+
+from clearing.actors import Actor
+from clearing.errors import Forbidden, NotFound
+from risk.feeds import kinds
+from risk.feeds.kinds import Kind
+from risk.models import Upload
+
+_KEPT = timedelta(hours=1)
+_KEPT_EACH = 5
+
+
+def require_right(actor: Actor, kind: Kind) -> None:
+    """To upload this kind at all. Each row is checked for itself later."""
+    if kind.is_the_exchanges:
+        actor.require_operator()
+    elif actor.firm is None:
+        raise Forbidden("The exchange sets no firm's limits or controls.")
+    actor.require_write()
+
+
+@transaction.atomic
+def keep(actor: Actor, kind: Kind, name: str, content: bytes, hints: dict[str, str]) -> Upload:
+    require_right(actor, kind)
+    assert actor.user
+    older = Upload.objects.filter(user=actor.user).order_by("-pk").values("pk")[_KEPT_EACH - 1 :]
+    Upload.objects.filter(pk__in=older).delete()
+    return Upload.objects.create(
+        user=actor.user, firm=actor.firm, kind=kind, name=name, content=content, hints=hints
+    )
+
+
+def find(actor: Actor, pk: int) -> Upload:
+    upload = Upload.objects.filter(pk=pk, user=actor.user, firm=actor.firm).first()
+    if upload is None:
+        raise NotFound("There is no such upload. It has been applied, or was left for an hour.")
+    require_right(actor, Kind(upload.kind))
+    return upload
+
+
+def read(upload: Upload) -> tuple[Sequence[Any], list[str]]:
+    return kinds.read(Kind(upload.kind), bytes(upload.content), upload.name, **upload.hints)
+
+
+def drop_abandoned() -> None:
+    Upload.objects.filter(at__lt=timezone.now() - _KEPT).delete()

@@ -1,0 +1,100 @@
+from contextlib import suppress
+from datetime import date
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from risk.core.money import plain
+from risk.feeds.reference import read_prices, read_symbols
+from risk.feeds.text import UnreadableFile
+from risk.feeds.volumes import average_volume, is_trading_day
+from tests.support.processes import shared
+
+HEADER = "Date,Close,Volume\n"
+
+
+def prices(text, name="ABC.csv", **options):
+    rows, _ = read_prices(text if isinstance(text, bytes) else text.encode(), file_name=name, **options)
+    return [(row.symbol, row.day.isoformat(), plain(row.close_micros), row.volume) for row in rows]
+
+
+def test_the_symbol_directories():
+    lots = {}
+    for name in ("nasdaqlisted.txt", "otherlisted.txt"):
+        data = shared(f"reference/{name}").read_bytes()
+        rows, notes = read_symbols(data)
+        assert (len(rows), notes) == (len(data.splitlines()) - 2, [])
+        lots |= {row.symbol: row.round_lot for row in rows}
+    assert [lots[symbol] for symbol in ("NA", "TRUE", "BRK.B", "BRK.A", "ABR$D")] == [100, 100, 100, 1, 100]
+
+
+def test_three_vendors_agree_on_a_close():
+    closes = []
+    for name in ("HistoricalData_AAPL.csv", "aapl_us_d.csv", "yfinance_AAPL.csv"):
+        data = shared(f"reference/{name}").read_bytes()
+        rows = prices(data, name)
+        # Stooq has a row for one day on which the market was closed.
+        assert len(rows) == len(data.splitlines()) - 1 - (name == "aapl_us_d.csv")
+        closes += [(symbol, float(close)) for symbol, day, close, _ in rows if day == "2025-03-06"]
+    # Stooq adjusts for later dividends.
+    assert closes == [("AAPL", 235.33), ("AAPL", pytest.approx(235.33, rel=0.01)), ("AAPL", 235.33)]
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        HEADER + "2025-03-18,52.279999,1500\n2025-03-19,31.475,7\n2025-03-20,null,null",
+        HEADER + '3/18/25,$52.28,"1,500"\n3/19/25,$31.475,7',
+        "date;close;volume\n18.03.2025;52,28;1.500\n19.03.2025;31,475;7",
+        HEADER + '"Mar 18, 2025",52.28,1500\n"Mar 19, 2025",31.475,7',
+        "<TICKER>,<DATE>,<CLOSE>,<VOL>\nABC.US,20250318,52.28,1500.2\nABC.US,20250319,31.475,7",
+        "Price,Close,Volume\nTicker,ABC,ABC\nDate,,\n2025-03-18,52.28,1500\n2025-03-19,31.475,7",
+    ],
+)
+def test_however_prices_are_saved_they_read_the_same(saved):
+    assert prices(saved) == [("ABC", "2025-03-18", "52.28", 1500), ("ABC", "2025-03-19", "31.475", 7)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("03/04/2025,5,1", "Row 2, column date: .* either of two days"),
+        ("03/18/2025,5,1\n19/03/2025,5,1", "Row 3, column date"),
+        ("2025-03-16,5,1", "Sunday"),
+        ("2025-03-18,31.475,1", "Row 2, column close: '31.475' could mean"),
+        ("2025-03-18,0,1", "above zero"),
+        ("2025-03-18,5,1\n2025-03-18,6,1", "Row 3, column close: It differs"),
+    ],
+)
+def test_unclear_prices_are_named(rows, message):
+    with pytest.raises(UnreadableFile, match=message):
+        prices(HEADER + rows)
+
+
+def test_where_the_symbol_comes_from():
+    one = HEADER + "2025-03-18,5,1"
+    names = ("BRK-B (1).csv", "brk-b_us_d.csv", "HistoricalData_BRK.B.xlsx")
+    assert {prices(one, name)[0][0] for name in names} == {"BRK.B"}
+    assert prices(one, symbol="na")[0][0] == "NA"
+    for name in ("data.csv", "HistoricalData_1742.csv", "AAPL_MSFT.csv"):
+        with pytest.raises(UnreadableFile, match="Give the symbol"):
+            prices(one, name)
+    with pytest.raises(UnreadableFile, match="It is ABC, not XYZ"):
+        prices("symbol,date,close,volume\nABC,2025-03-18,5,1", symbol="XYZ")
+
+
+def test_an_early_close_counts_as_a_full_day():
+    assert (
+        average_volume([(date(2023, 11, 24), 210), (date(2023, 11, 27), 610), (date(2023, 11, 28), None)])
+        == 500
+    )
+
+
+@given(st.lists(st.text("0123456789.,/-$eE \0٣", max_size=24), min_size=3, max_size=3), st.booleans())
+def test_any_cells_give_a_sane_price_or_a_message(cells, good_date):
+    line = ";".join(["2025-03-18" if good_date else cells[0], *cells[1:]])
+    with suppress(UnreadableFile):
+        for row in read_prices(f"date;close;volume\n2025-03-17;1.5;1\n{line}".encode(), symbol="A")[0]:
+            assert row.close_micros > 0
+            assert is_trading_day(row.day)

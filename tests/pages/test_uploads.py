@@ -1,0 +1,92 @@
+import pytest
+
+from clearing.models import AuditEntry, Mpid
+from tests.support.flow import fill
+from tests.support.tables import confirm, upload, workbook
+from tests.support.venue import signed_in
+
+LIMITS = "scope,metric,value\n"
+
+
+@pytest.fixture
+def browser(venue):
+    return signed_in("risk@north.example")
+
+
+def test_a_preview_says_what_would_block_and_changes_nothing_until_confirmed(browser, north, engine):
+    north.limit("firm:NORTH", "net_open", "7")
+    engine.send(fill(100))
+    rows = [("Scope", "Metric", "Value"), ("MPID:nrta", "Gross Trade", 99), ("firm:NORTH", "net_open", 7)]
+    preview = upload(browser, "limits", workbook(*rows), "limits.xlsx")
+    assert "This will block MPID NRTA at once." in preview.text
+    assert "1 change " in preview.text
+    assert (len(north.rows("limits/")), engine.orders()) == (1, [])
+    assert "limits.xlsx is applied" in confirm(browser, preview).text
+    assert north.rows("blocks/", "scope") == [("mpid:NRTA",)]
+    assert AuditEntry.objects.filter(actor="risk@north.example", reason="From limits.xlsx").count() == 1
+    assert confirm(browser, preview).status_code == 404
+
+
+@pytest.mark.parametrize(
+    "meanwhile",
+    [
+        lambda north, engine: north.limit("mpid:NRTA", "gross_trade", "70"),
+        lambda north, engine: engine.send(fill(100)),
+        lambda north, engine: north.ok("PUT", "allocations/mpid:NRTA/"),
+    ],
+)
+def test_a_preview_that_is_out_of_date_applies_nothing(meanwhile, browser, north, engine):
+    preview = upload(browser, "limits", LIMITS + "mpid:NRTB,net_open,1\nmpid:NRTA,gross_trade,50")
+    meanwhile(north, engine)
+    before = north.rows("limits/")
+    assert "Nothing was saved." in confirm(browser, preview).text
+    assert north.rows("limits/") == before
+
+
+@pytest.mark.parametrize(
+    ("who", "kind", "table", "message"),
+    [
+        (
+            "north",
+            "limits",
+            LIMITS + "mpid:NRTA,net_open,1\nfirm:WEST,net_open,1",
+            "Row 3, column scope: There is no",
+        ),
+        ("alder", "limits", LIMITS + "mpid:NRTA,net_open,1", "Row 2: North LLC controls the limits"),
+        ("alder", "controls", "scope,control,shares\nmpid:NRTA,max_shares,1", "Row 2: Only North LLC sets"),
+        ("north", "limits", LIMITS + "mpid:NRTA,net_open,1.500", "Row 2, column value"),
+    ],
+)
+def test_a_row_that_the_uploader_may_not_set_stops_all(who, kind, table, message, venue):
+    page = upload(signed_in(f"risk@{who}.example"), kind, table).text
+    assert (message in page, 'name="confirm"' in page) == (True, False)
+
+
+def test_a_clearing_member_is_not_told_of_flow_that_it_may_not_see(north, engine):
+    engine.send(fill(12345, mpid="NRTB", session="NORTH1"))
+    north.ok("PUT", "allocations/session:NORTH1/")
+    page = upload(signed_in("risk@alder.example"), "limits", LIMITS + "session:NORTH1,gross_trade,5").text
+    assert ("may block or unblock" in page, "12,345" in page, "will block" in page) == (True, False, False)
+
+
+def test_a_restricted_list_replaces_the_former_one(browser, north):
+    north.ok("PUT", "controls/firm:NORTH/restricted/", {"symbols": ["GME", "NA"]})
+    preview = upload(browser, "restricted", "symbol\nNA\nTRUE", scope="firm:NORTH")
+    assert "in these symbols:</strong> TRUE." in preview.text
+    assert "from these symbols:</strong> GME." in preview.text
+    confirm(browser, preview)
+    assert "['NA', 'TRUE']" in str(north.rows("controls/"))
+
+
+def test_a_table_of_members_warns_of_the_block_that_a_new_clearing_firm_brings(north, alder, engine):
+    north.limit("mpid:NRTA", "gross_trade", "10")
+    north.ok("PUT", "allocations/mpid:NRTA/")
+    alder.limit("mpid:NRTA", "gross_trade", "1000")
+    engine.send(fill(100))
+    browser, entries = signed_in("ops@exchange.example"), AuditEntry.objects.count()
+    preview = upload(browser, "members", "firm,mpid,session,clearing_firm\nNORTH,NRTA,NORTH1,BIRCH")
+    assert "This will block MPID NRTA at once." in preview.text
+    assert (AuditEntry.objects.count(), engine.orders()) == (entries, [])
+    confirm(browser, preview)
+    assert Mpid.objects.get(code="NRTA").clearing_firm.code == "BIRCH"
+    assert north.rows("blocks/", "scope") == [("mpid:NRTA",)]
