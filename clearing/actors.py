@@ -15,6 +15,9 @@ class Actor:
     read_only: bool = False
     user: User | None = None
     """The person behind it, also where they act through a token of theirs."""
+    token: str = ""
+    approver: str = ""
+    """The second person, while a request that they have approved is carried out."""
 
     @classmethod
     def of_member(cls, membership: Membership) -> "Actor":
@@ -30,7 +33,9 @@ class Actor:
     @classmethod
     def of_token(cls, token: ApiToken, *, read_only: bool) -> "Actor":
         name = f"token {token.prefix} ({token.name})" if token.name else f"token {token.prefix}"
-        return cls(name, Party(token.party), token.firm, read_only=read_only, user=token.owner)
+        return cls(
+            name, Party(token.party), token.firm, read_only=read_only, user=token.owner, token=token.prefix
+        )
 
     @classmethod
     def of_command_line(cls, firm: Firm | None = None) -> "Actor":
@@ -52,6 +57,13 @@ class Actor:
         if not self.is_operator:
             raise Forbidden("Only the exchange's operators can do this.")
         self.require_write()
+
+    def require_firm(self, otherwise: str) -> Firm:
+        """For a change that a firm makes for itself."""
+        if self.firm is None:
+            raise Forbidden(otherwise)
+        self.require_write()
+        return self.firm
 
     def administers(self, firm: Firm | None) -> bool:
         """No firm stands for the exchange's own staff."""

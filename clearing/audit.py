@@ -35,4 +35,5 @@ def record(
         before=before,
         after=after,
         reason=reason,
+        approver=actor.approver,
     )

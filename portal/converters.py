@@ -33,6 +33,7 @@ def _register_choice(name: str, choices: Iterable[str]) -> None:
 
 
 register_converter(IdConverter, "id")
+_register_choice("verdict", ("approve", "reject"))
 _register_choice("metric", Metric)
 _register_choice("table", Kind)
 _register_choice("control", CONTROLS)

@@ -10,7 +10,7 @@ _COMMANDS = {
     # Threads, because an engine's long poll holds one for up to half a minute.
     "web": ["gunicorn", "portal.wsgi", "--preload", "--workers=2", "--threads=8", "--no-control-socket"],
     "events": [*_WORKER, "--queues=events", "--hostname=events@%h", "--concurrency=2"],
-    "mail": [*_WORKER, "--queues=mail", "--hostname=mail@%h", "--pool=threads", "--concurrency=1"],
+    "mail": [*_WORKER, "--queues=mail", "--hostname=mail@%h", "--pool=threads", "--concurrency=4"],
     "backtests": [*_WORKER, "--queues=backtests", "--hostname=backtests@%h", "--pool=threads", "-c1"],
     "scheduler": [*_CELERY, "beat"],
 }

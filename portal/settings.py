@@ -1,5 +1,6 @@
 """Settings for every way of running. What differs comes from the environment (docs/deployment.md)."""
 
+from ipaddress import ip_network
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -184,6 +185,15 @@ else:
 EMAIL_TIMEOUT = 10
 DEFAULT_FROM_EMAIL = env.str("EMAIL_FROM", "riskportal <riskportal@localhost>")
 
+WEBHOOK_ALLOWED_NETWORKS: list[str] = env.list("WEBHOOK_ALLOWED_NETWORKS", default=[])
+WEBHOOK_CA_FILE: str = env.str("WEBHOOK_CA_FILE", "")
+try:
+    list(map(ip_network, WEBHOOK_ALLOWED_NETWORKS))
+except ValueError as error:
+    raise ImproperlyConfigured(f"WEBHOOK_ALLOWED_NETWORKS: {error}.") from None
+
+API_REQUESTS_PER_MINUTE = env.int("API_REQUESTS_PER_MINUTE", 3_000)
+
 REDIS_URL: str = env.str("REDIS_URL")
 CELERY_BROKER_URL = REDIS_URL.replace("unix://", "redis+socket://")
 # A request that has committed its events must not wait for a broker that is away.
@@ -191,7 +201,11 @@ CELERY_BROKER_TRANSPORT_OPTIONS = {"max_retries": 0, "socket_connect_timeout": 1
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_TASK_DEFAULT_QUEUE = "events"
-CELERY_TASK_ROUTES = {"risk.send_mail": {"queue": "mail"}, "risk.run_backtest": {"queue": "backtests"}}
+CELERY_TASK_ROUTES = {
+    "risk.send_mail": {"queue": "mail"},
+    "risk.post_webhooks": {"queue": "mail"},
+    "risk.run_backtest": {"queue": "backtests"},
+}
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_DB_REUSE_MAX = 10_000

@@ -6,6 +6,7 @@ from risk import wakeups
 from risk.mail import delivery
 from risk.pipeline import worker
 from risk.services import backtests, upkeep
+from risk.webhooks.delivery import post_due
 
 
 @shared_task(name=wakeups.APPLY_EVENTS)
@@ -18,6 +19,11 @@ def apply_events(firm_id: int) -> None:
 @shared_task(name=wakeups.SEND_MAIL)
 def send_mail() -> None:
     delivery.send_due()
+
+
+@shared_task(name=wakeups.POST_WEBHOOKS)
+def post_webhooks() -> None:
+    post_due()
 
 
 @shared_task(name=wakeups.RUN_BACKTEST)

@@ -14,6 +14,7 @@ from redis.retry import Retry
 APPLY_EVENTS = "risk.apply_events"
 RUN_BACKTEST = "risk.run_backtest"
 SEND_MAIL = "risk.send_mail"
+POST_WEBHOOKS = "risk.post_webhooks"
 
 _WORKER_ALIVE = "riskportal:worker-alive"
 
@@ -35,6 +36,10 @@ def wake_backtest_worker() -> None:
     _after_commit(RUN_BACKTEST, [()])
 
 
+def wake_webhook_worker() -> None:
+    _after_commit(POST_WEBHOOKS, [()])
+
+
 def _after_commit(task: str, calls: list[tuple[int, ...]]) -> None:
     def send() -> None:
         try:
@@ -48,15 +53,15 @@ def _after_commit(task: str, calls: list[tuple[int, ...]]) -> None:
 
 
 def note_worker_alive() -> None:
-    _broker().set(_WORKER_ALIVE, 1, ex=10)
+    broker().set(_WORKER_ALIVE, 1, ex=10)
 
 
 def worker_is_alive() -> bool:
     """Whether a sweep went from the scheduler through the broker to a worker lately. Raises RedisError."""
-    return bool(_broker().exists(_WORKER_ALIVE))
+    return bool(broker().exists(_WORKER_ALIVE))
 
 
 @cache
-def _broker() -> Redis:
+def broker() -> Redis:
     url = settings.REDIS_URL
     return Redis.from_url(url, socket_connect_timeout=1, socket_timeout=1, retry=Retry(NoBackoff(), 1))

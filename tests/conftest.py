@@ -8,6 +8,7 @@ from hypothesis import settings
 from risk.core.days import NEW_YORK
 from tests.support.exchange import Exchange
 from tests.support.processes import started
+from tests.support.receiver import receiving
 from tests.support.servers import SMTP
 from tests.support.venue import Api, Engine, Venue
 
@@ -71,3 +72,11 @@ def _not_across_midnight():
 def x():
     """The reference engine, with no portal."""
     return Exchange()
+
+
+@pytest.fixture
+def receiver(venue, tmp_path, monkeypatch):
+    with receiving(tmp_path, monkeypatch) as server:
+        yield server
+    # No later test's real worker may find a webhook to look up.
+    venue.reset()

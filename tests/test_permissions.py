@@ -11,7 +11,7 @@ from clearing.actors import Actor
 from clearing.models import Firm, Membership, Party, Session, User
 from risk import clock
 from risk.feeds.kinds import Kind
-from risk.models import Engagement, Incident, Mail
+from risk.models import ChangeRequest, Engagement, Incident, Mail
 from risk.services import backtests, uploads
 from tests.support.accounts import PASSWORD
 from tests.support.affidavits import PDF, affiliated, file, sponsored
@@ -23,6 +23,8 @@ RECIPIENTS = {"recipients": ["a@north.example"]}
 SHARES = {"shares": 5}
 GROUP = {"name": "Second", "sessions": ["NORTH2"]}
 ORDER = {"mpid": "NRTA", "session": "NORTH1", "symbol": "A", "side": "buy", "qty": 1}
+CHANGE = {"scope": "mpid:NRTA", "metric": "net_open", "value": "1"}
+HOOK = {"url": "https://127.0.0.1/", "topics": ["allocations"]}
 METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 
 
@@ -78,6 +80,20 @@ API = [
     ("GET", "protections/", None,                              "200 200 200 200 200 200 403 401"),
     ("POST", "resets/", stop("mpid:NRTA") | {"control": "rate"},
                                                                "200 403 403 404 404 403 403 401"),
+    ("POST", "limits/", {"changes": [CHANGE]},                 "200 403 403 404 404 403 403 401"),
+    ("POST", "alerts/{alert}/acknowledge/", None,              "200 403 200 404 404 403 403 401"),
+    ("GET", "blocks/{kill}/timeline/", None,                   "200 200 200 404 404 200 403 401"),
+    ("GET", "review/?first=2026-01-01&last=2026-01-01", None,  "200 200 200 200 200 200 403 401"),
+    ("GET", "past-settings/?at=2026-01-01T00:00:00Z", None,    "200 200 200 200 200 200 403 401"),
+    ("GET", "policy/", None,                                   "200 200 200 200 200 403 403 401"),
+    ("PUT", "policy/", {},                                     "200 403 200 200 200 403 403 401"),
+    ("GET", "approvals/", None,                                "200 200 200 200 200 200 403 401"),
+    ("POST", "approvals/{request}/reject/", None,              "200 403 404 404 404 404 403 401"),
+    ("GET", "webhooks/", None,                                 "200 200 200 200 200 200 403 401"),
+    ("POST", "webhooks/", HOOK,                                "201 403 201 201 201 403 403 401"),
+    ("DELETE", "webhooks/{hook}/", None,                       "204 403 404 404 404 404 403 401"),
+    ("GET", "webhooks/{hook}/deliveries/", None,               "200 200 404 404 404 404 403 401"),
+    ("POST", "webhooks/{hook}/deliveries/", None,              "202 403 404 404 404 404 403 401"),
     ("GET", "affidavits/", None,                               "200 200 200 200 200 200 403 401"),
     ("POST", "affidavits/", affiliated("EAST"),                "201 403 201 201 201 403 403 401"),
     ("GET", "affidavits/{draft}/", None,                       "200 200 404 404 404 404 403 401"),
@@ -145,6 +161,17 @@ PAGES = [
     ("POST", "/protections/{engaged}/reset/",                         "403 302 302 403 404 404 403 in"),
     ("GET", "/options/",                                              "200 200 200 200 404 404 200 in"),
     ("POST", "/options/",                                             "403 302 302 302 404 404 403 in"),
+    ("POST", "/alerts/{alert}/acknowledge/",                          "403 302 302 302 404 404 403 in"),
+    ("GET", "/blocks/{kill}/",                                        "200 200 200 200 404 404 200 in"),
+    ("GET", "/approvals/",                                            "200 200 200 200 200 200 403 in"),
+    ("GET POST", "/approvals/policy/",                                "403 200 200 200 200 200 403 in"),
+    ("GET", "/approvals/{request}/",                                  "200 200 200 404 404 404 404 in"),
+    ("POST", "/approvals/{request}/",                                 "403 302 302 404 404 404 404 in"),
+    ("GET", "/review/",                                               "200 200 200 200 200 200 200 in"),
+    ("GET", "/review/settings/",                                      "200 200 200 200 200 200 200 in"),
+    ("GET POST", "/webhooks/",                                        "200 200 200 200 200 200 403 in"),
+    ("GET", "/webhooks/{hook}/",                                      "200 200 200 404 404 404 404 in"),
+    ("POST", "/webhooks/{hook}/",                                     "403 302 302 404 404 404 404 in"),
     ("GET", "/self-trade/",                                           "200 200 200 200 200 200 200 in"),
     ("GET POST", "/self-trade/groups/new/",                           "403 200 200 200 200 200 403 in"),
     ("GET POST", "/self-trade/groups/{group}/",                       "403 200 200 404 404 404 404 in"),
@@ -226,6 +253,9 @@ def ids(north, engine):
     backtest = backtests.over_days(manager, "NORTH", clock.today(), clock.today())
     backtests.run_next()
     return {
+        "alert": north.rows("alerts/?scope=mpid:NRTA")[0]["id"],
+        "hook": north.ok("POST", "webhooks/", HOOK)["id"],
+        "request": ChangeRequest.objects.create(firm=manager.firm, subject="approval").pk,
         "engaged": Engagement.objects.get().pk,
         "kill": north.ok("POST", "kill-switches/", stop("mpid:NRTA"))["id"],
         "purge": north.ok("POST", "purges/", stop("mpid:NRTA"))["id"],

@@ -57,6 +57,35 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="AuditEntry",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("actor", models.CharField(max_length=300)),
+                ("action", models.CharField(max_length=50)),
+                (
+                    "audience",
+                    models.CharField(
+                        choices=[
+                            ("firm", "Nobody else"),
+                            ("settings", "Clearing Members that see the scope's settings"),
+                            ("flow", "A Clearing Member that sees the scope's flow"),
+                        ],
+                        max_length=8,
+                    ),
+                ),
+                ("before", models.JSONField(null=True)),
+                ("after", models.JSONField(null=True)),
+                ("reason", models.TextField(blank=True)),
+                ("approver", models.CharField(blank=True, max_length=300)),
+            ],
+        ),
+        migrations.CreateModel(
             name="Exchange",
             fields=[
                 (
@@ -128,6 +157,98 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("content", models.BinaryField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="AuditLink",
+            fields=[
+                ("seq", models.BigIntegerField(primary_key=True, serialize=False)),
+                ("digest", models.BinaryField()),
+                (
+                    "entry",
+                    models.OneToOneField(
+                        db_constraint=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="clearing.auditentry",
+                    ),
+                ),
+            ],
+        ),
+        migrations.AddField(
+            model_name="auditentry",
+            name="actor_firm",
+            field=models.ForeignKey(
+                null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.firm"
+            ),
+        ),
+        migrations.AddField(
+            model_name="auditentry",
+            name="clearing_firm",
+            field=models.ForeignKey(
+                null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.firm"
+            ),
+        ),
+        migrations.AddField(
+            model_name="auditentry",
+            name="firm",
+            field=models.ForeignKey(
+                null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.firm"
+            ),
+        ),
+        migrations.CreateModel(
+            name="ApiToken",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("prefix", models.CharField(max_length=16, unique=True)),
+                ("digest", models.CharField(max_length=64, unique=True)),
+                ("name", models.CharField(blank=True, max_length=100)),
+                (
+                    "party",
+                    models.CharField(
+                        choices=[("firm", "Firm"), ("operator", "Operator"), ("engine", "Engine")],
+                        max_length=8,
+                    ),
+                ),
+                ("read_only", models.BooleanField(default=False)),
+                (
+                    "networks",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.CharField(max_length=50),
+                        default=list,
+                        help_text="Empty: from anywhere.",
+                        size=None,
+                    ),
+                ),
+                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("expires_at", models.DateTimeField(null=True)),
+                ("revoked_at", models.DateTimeField(null=True)),
+                ("last_used_at", models.DateTimeField(null=True)),
+                ("last_used_from", models.CharField(blank=True, max_length=50)),
+                (
+                    "owner",
+                    models.ForeignKey(
+                        help_text="It has no right that they lack.",
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="tokens",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="tokens",
+                        to="clearing.firm",
+                    ),
+                ),
             ],
         ),
         migrations.CreateModel(
@@ -413,69 +534,12 @@ class Migration(migrations.Migration):
                 on_delete=django.db.models.deletion.CASCADE, related_name="coverage", to="clearing.scope"
             ),
         ),
-        migrations.CreateModel(
-            name="AuditEntry",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("at", models.DateTimeField(default=django.utils.timezone.now)),
-                ("actor", models.CharField(max_length=300)),
-                ("action", models.CharField(max_length=50)),
-                (
-                    "audience",
-                    models.CharField(
-                        choices=[
-                            ("firm", "Nobody else"),
-                            ("settings", "Clearing Members that see the scope's settings"),
-                            ("flow", "A Clearing Member that sees the scope's flow"),
-                        ],
-                        max_length=8,
-                    ),
-                ),
-                ("before", models.JSONField(null=True)),
-                ("after", models.JSONField(null=True)),
-                ("reason", models.TextField(blank=True)),
-                (
-                    "actor_firm",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="clearing.firm",
-                    ),
-                ),
-                (
-                    "clearing_firm",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="clearing.firm",
-                    ),
-                ),
-                (
-                    "firm",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="clearing.firm",
-                    ),
-                ),
-                (
-                    "scope",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="clearing.scope",
-                    ),
-                ),
-            ],
+        migrations.AddField(
+            model_name="auditentry",
+            name="scope",
+            field=models.ForeignKey(
+                null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.scope"
+            ),
         ),
         migrations.CreateModel(
             name="Allocation",
@@ -554,72 +618,45 @@ class Migration(migrations.Migration):
                 on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.session"
             ),
         ),
-        migrations.CreateModel(
-            name="ApiToken",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="auditlink",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;",
+                    hash="697247dcb543e7e02931f874d8f0c4c34122d2ce",
+                    operation="UPDATE OR DELETE",
+                    pgid="pgtrigger_append_only_cdb5a",
+                    table="clearing_auditlink",
+                    when="BEFORE",
                 ),
-                ("prefix", models.CharField(max_length=16, unique=True)),
-                ("digest", models.CharField(max_length=64, unique=True)),
-                ("name", models.CharField(blank=True, max_length=100)),
-                (
-                    "party",
-                    models.CharField(
-                        choices=[("firm", "Firm"), ("operator", "Operator"), ("engine", "Engine")],
-                        max_length=8,
-                    ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="auditlink",
+            trigger=pgtrigger.compiler.Trigger(
+                name="never_emptied",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'This table is append-only';",
+                    hash="1dced3e86d03ed81f97691e968364df5633786d1",
+                    level="STATEMENT",
+                    operation="TRUNCATE",
+                    pgid="pgtrigger_never_emptied_1de51",
+                    table="clearing_auditlink",
+                    when="BEFORE",
                 ),
-                ("read_only", models.BooleanField(default=False)),
-                (
-                    "networks",
-                    django.contrib.postgres.fields.ArrayField(
-                        base_field=models.CharField(max_length=50),
-                        default=list,
-                        help_text="Empty: from anywhere.",
-                        size=None,
-                    ),
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="apitoken",
+            constraint=models.CheckConstraint(
+                condition=models.Q(
+                    models.Q(("firm__isnull", False), ("party", "firm")),
+                    models.Q(models.Q(("party", "firm"), _negated=True), ("firm__isnull", True)),
+                    _connector="OR",
                 ),
-                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-                ("expires_at", models.DateTimeField(null=True)),
-                ("revoked_at", models.DateTimeField(null=True)),
-                ("last_used_at", models.DateTimeField(null=True)),
-                ("last_used_from", models.CharField(blank=True, max_length=50)),
-                (
-                    "owner",
-                    models.ForeignKey(
-                        help_text="It has no right that they lack.",
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="tokens",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-                (
-                    "firm",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="tokens",
-                        to="clearing.firm",
-                    ),
-                ),
-            ],
-            options={
-                "constraints": [
-                    models.CheckConstraint(
-                        condition=models.Q(
-                            models.Q(("firm__isnull", False), ("party", "firm")),
-                            models.Q(models.Q(("party", "firm"), _negated=True), ("firm__isnull", True)),
-                            _connector="OR",
-                        ),
-                        name="only_firm_tokens_have_a_firm",
-                    )
-                ],
-            },
+                name="only_firm_tokens_have_a_firm",
+            ),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="affidavitstep",
@@ -732,6 +769,22 @@ class Migration(migrations.Migration):
                     pgid="pgtrigger_never_emptied_4b15b",
                     table="clearing_auditentry",
                     when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="auditentry",
+            trigger=pgtrigger.compiler.Trigger(
+                name="chained",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    constraint="CONSTRAINT",
+                    func="\n                    PERFORM pg_advisory_xact_lock(26180, 0);\n                    INSERT INTO clearing_auditlink (seq, entry_id, digest)\n                    SELECT coalesce(last.seq, 0) + 1, NEW.id,\n                        sha256(coalesce(last.digest, '') || convert_to(jsonb_build_array(extract(epoch FROM NEW.at), NEW.id, NEW.actor, NEW.actor_firm_id, NEW.action, NEW.firm_id, NEW.scope_id, NEW.audience, NEW.clearing_firm_id, NEW.before, NEW.after, NEW.reason, NEW.approver)::text, 'UTF8'))\n                    FROM (SELECT) one\n                    LEFT JOIN (SELECT * FROM clearing_auditlink ORDER BY seq DESC LIMIT 1) last ON true;\n                    RETURN NULL;\n                ",
+                    hash="e66e70a24a6fd0c64e785076204c3b3e071601cf",
+                    operation="INSERT",
+                    pgid="pgtrigger_chained_2d16e",
+                    table="clearing_auditentry",
+                    timing="DEFERRABLE INITIALLY DEFERRED",
+                    when="AFTER",
                 ),
             ),
         ),

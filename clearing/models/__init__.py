@@ -1,4 +1,4 @@
-from clearing.models.audit import Audience, AuditEntry
+from clearing.models.audit import Audience, AuditEntry, AuditLink
 from clearing.models.firms import (
     Allocation,
     Coverage,
@@ -28,6 +28,7 @@ __all__ = [
     "ApiToken",
     "Audience",
     "AuditEntry",
+    "AuditLink",
     "Coverage",
     "Document",
     "Exchange",

@@ -1,3 +1,4 @@
+import pgtrigger
 from django.db import models
 from django.utils import timezone
 
@@ -13,6 +14,14 @@ class Audience(models.TextChoices):
     FLOW = "flow", "A Clearing Member that sees the scope's flow"
 
 
+def chained_text(row: str) -> str:
+    """SQL. Stored digests depend on it, so a column that is added later needs a second form."""
+    columns = "id actor actor_firm_id action firm_id scope_id audience clearing_firm_id"
+    columns += " before after reason approver"
+    values = ", ".join(f"{row}.{column}" for column in columns.split())
+    return f"jsonb_build_array(extract(epoch FROM {row}.at), {values})::text"
+
+
 class AuditEntry(models.Model):
     at = models.DateTimeField(default=timezone.now)
     actor = models.CharField(max_length=300)
@@ -26,6 +35,36 @@ class AuditEntry(models.Model):
     before = models.JSONField(null=True)
     after = models.JSONField(null=True)
     reason = models.TextField(blank=True)
+    approver = models.CharField(max_length=300, blank=True)
+
+    class Meta:
+        triggers = [
+            *append_only(),
+            # At commit, so that this lock is every transaction's last and briefest.
+            pgtrigger.Trigger(
+                name="chained",
+                when=pgtrigger.After,
+                operation=pgtrigger.Insert,
+                timing=pgtrigger.Deferred,
+                func=f"""
+                    PERFORM pg_advisory_xact_lock(26180, 0);
+                    INSERT INTO clearing_auditlink (seq, entry_id, digest)
+                    SELECT coalesce(last.seq, 0) + 1, NEW.id,
+                        sha256(coalesce(last.digest, '') || convert_to({chained_text("NEW")}, 'UTF8'))
+                    FROM (SELECT) one
+                    LEFT JOIN (SELECT * FROM clearing_auditlink ORDER BY seq DESC LIMIT 1) last ON true;
+                    RETURN NULL;
+                """,
+            ),
+        ]
+
+
+class AuditLink(models.Model):
+    """An entry's place in the chain: SHA-256 of the digest before it and of its own `chained_text`."""
+
+    seq = models.BigIntegerField(primary_key=True)
+    entry = models.OneToOneField(AuditEntry, models.DO_NOTHING, db_constraint=False, related_name="+")
+    digest = models.BinaryField()
 
     class Meta:
         triggers = append_only()

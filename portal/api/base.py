@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from datetime import date
+from functools import partial
 from typing import Any, ClassVar, TypeVar, cast
 
 from django.db.models import Model, QuerySet
 from django.http import UnreadablePostError
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
+from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.utils.urls import replace_query_param
 from rest_framework.views import APIView
@@ -16,7 +18,8 @@ from clearing.access import normal_key
 from clearing.actors import Actor
 from clearing.errors import Invalid
 from clearing.models import Party
-from portal.api.fields import ReasonSerializer
+from portal.api import repeats
+from portal.api.fields import DayField, ReasonSerializer
 from portal.api.schema import page_of
 from risk import clock
 
@@ -41,7 +44,7 @@ class ListQuery(ScopeQuery):
 
 
 class DayQuery(ListQuery):
-    day = serializers.DateField(required=False, help_text="The date in New York. Today by default.")
+    day = DayField(required=False, help_text="The date in New York. Today by default.")
 
 
 def lists(row: Shape, summary: str, query: Shape = ListQuery) -> Callable[[V], V]:
@@ -54,12 +57,33 @@ def lists(row: Shape, summary: str, query: Shape = ListQuery) -> Callable[[V], V
 class ApiView(APIView):
     parties: ClassVar[tuple[Party, ...]] = (Party.FIRM, Party.OPERATOR)
 
+    never_throttled: ClassVar[tuple[str, ...]] = ()
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        if self.actor.party is Party.ENGINE:
+            return
+        if request.method not in self.never_throttled:
+            repeats.count_request(self.actor.token)
+        name, key = str(request.method).lower(), request.headers.get("Idempotency-Key")
+        if key is not None and name in ("post", "put", "delete") and (handler := getattr(self, name, None)):
+            answer = partial(handler, request, *args, **kwargs)
+            setattr(
+                self,
+                name,
+                lambda *_, **__: repeats.once(self.actor.token, key, request, self.raw_body(), answer),
+            )
+
     @property
     def actor(self) -> Actor:
         return cast(Actor, self.request.user)
 
-    def body(self, shape: Shape) -> dict[str, Any]:
-        return _validated(shape, self.request.data)
+    def body(self, shape: Shape, *, null_is_absent: bool = False) -> dict[str, Any]:
+        given = cast(dict[str, Any], self.request.data)
+        return _validated(
+            shape,
+            {name: given[name] for name in given if given[name] is not None} if null_is_absent else given,
+        )
 
     def raw_body(self) -> bytes:
         try:

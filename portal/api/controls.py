@@ -8,11 +8,12 @@ from rest_framework.response import Response
 
 from clearing.access import find_scope
 from clearing.errors import NotFound
+from portal.api.approvals import ChangeRequestSerializer, waiting
 from portal.api.base import ApiView, lists
 from portal.api.fields import ReasonSerializer
 from portal.api.schema import page_of
 from risk.core.controls import CONTROLS
-from risk.models import ControlSetting
+from risk.models import ChangeRequest, ControlSetting
 from risk.selectors.controls import controls, in_effect
 from risk.selectors.engine import defaults
 from risk.services.controls import remove_control, set_control, set_defaults
@@ -109,7 +110,7 @@ class OneControl(ApiView):
         summary="Set or change a control",
         description=f"The body is its parameters, and an optional `reason`.\n\n{_PARAMETERS}",
         request=OpenApiTypes.OBJECT,
-        responses=ControlSerializer,
+        responses={200: ControlSerializer, 202: ChangeRequestSerializer},
         examples=[OpenApiExample("max_shares", {"shares": 10000}, request_only=True)],
     )
     def put(self, request: Request, scope: str, name: str) -> Response:
@@ -119,19 +120,20 @@ class OneControl(ApiView):
         parameters = {
             field: value for field, value in cast(dict[str, Any], request.data).items() if field not in ours
         }
-        return Response(
-            ControlSerializer(set_control(self.actor, scope, name, parameters, reason=self.reason())).data
+        result = set_control(self.actor, scope, name, parameters, reason=self.reason())
+        return (
+            waiting(result) if isinstance(result, ChangeRequest) else Response(ControlSerializer(result).data)
         )
 
     @extend_schema(
         operation_id="removeControl",
         summary="Remove a control",
         parameters=[ClassQuery, ReasonSerializer],
-        responses={204: None},
+        responses={204: None, 202: ChangeRequestSerializer},
     )
     def delete(self, request: Request, scope: str, name: str) -> Response:
-        remove_control(self.actor, scope, name, self._qualifier(), reason=self.reason())
-        return Response(status=204)
+        held = remove_control(self.actor, scope, name, self._qualifier(), reason=self.reason())
+        return waiting(held) if held else Response(status=204)
 
     def _qualifier(self) -> str:
         return str(self.query(ClassQuery)["underlying"]).upper()

@@ -121,6 +121,7 @@ class Events(EngineView):
 @extend_schema(tags=["engine"])
 class Status(ApiView):
     parties = (Party.ENGINE, Party.OPERATOR)
+    never_throttled = ("GET",)
 
     @extend_schema(operation_id="getStatus", summary="How far the portal has got", responses=StatusSerializer)
     def get(self, request: Request) -> Response:

@@ -1,3 +1,4 @@
+from datetime import date, datetime
 from typing import Any
 
 from drf_spectacular.utils import extend_schema_field
@@ -17,6 +18,24 @@ class MoneyField(serializers.Field[int, object, str, Any]):
 
     def to_representation(self, value: int) -> str:
         return plain(value)
+
+
+class DayField(serializers.DateField):
+    def to_internal_value(self, value: Any) -> date:
+        if not 1990 <= (day := super().to_internal_value(value)).year < 2200:
+            raise serializers.ValidationError("The year is from 1990 to 2199.")
+        return day
+
+
+class MomentField(serializers.DateTimeField):
+    """With an offset, since a guess could end a limit hours early or late."""
+
+    def enforce_timezone(self, value: datetime) -> datetime:
+        if value.tzinfo is None or not 1990 <= value.year < 2200:
+            raise serializers.ValidationError(
+                "Give a time with an offset, such as 2026-03-02T16:00:00-05:00."
+            )
+        return super().enforce_timezone(value)
 
 
 class BlankAsNullField(serializers.CharField):

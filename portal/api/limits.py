@@ -8,14 +8,15 @@ from rest_framework.response import Response
 
 from clearing.access import find_scope
 from clearing.errors import NotFound
+from portal.api.approvals import ChangeRequestSerializer, waiting
 from portal.api.base import ApiView, lists
-from portal.api.fields import MoneyField, ReasonSerializer
+from portal.api.fields import MomentField, MoneyField, ReasonSerializer
 from risk.core.exposure import Metric
 from risk.core.limits import Action
-from risk.models import LimitSetting
+from risk.models import ChangeRequest, LimitSetting
 from risk.models.limits import ACTIONS, METRICS
 from risk.selectors.limits import limits, with_use
-from risk.services.limits import Precondition, remove_limit, set_limit
+from risk.services.limits import Change, Precondition, change_all, remove_limit, set_limit
 
 _METRIC = OpenApiParameter("metric", str, OpenApiParameter.PATH, enum=[metric.value for metric in Metric])
 _IF_MATCH = OpenApiParameter(
@@ -35,6 +36,10 @@ class LimitSerializer(serializers.Serializer[Any]):
     utilization = serializers.CharField(
         allow_null=True, help_text="Percent used today, cut to two decimals. Null where the flow is hidden."
     )
+    expires_at = serializers.DateTimeField(source="setting.expires_at", allow_null=True)
+    standing_value = MoneyField(
+        source="setting.standing_micros", allow_null=True, help_text="What returns then."
+    )
     set_by = serializers.CharField(source="setting.set_by")
     set_at = serializers.DateTimeField(source="setting.set_at")
 
@@ -46,18 +51,52 @@ class SetLimitSerializer(ReasonSerializer):
         required=False,
         help_text="If absent, a limit keeps its action, and a new one cancels and blocks.",
     )
+    expires_at = MomentField(
+        default=None, allow_null=True, help_text="Makes it temporary. It needs a `reason`."
+    )
 
-    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
-        if self.initial_data.get("expires_at") is not None:
-            # Passing over it would leave a raise standing that was meant to end.
-            raise serializers.ValidationError({"expires_at": "Limits cannot be given an expiry."})
-        return attrs
+
+class OneChangeSerializer(serializers.Serializer[Any]):
+    scope = serializers.CharField()
+    metric = serializers.ChoiceField(METRICS)
+    value = MoneyField(allow_null=True, help_text="Null removes the limit.")
+    action = serializers.ChoiceField(ACTIONS, required=False)
+    expires_at = MomentField(default=None, allow_null=True)
+
+
+class BulkSerializer(ReasonSerializer):
+    changes = serializers.ListField(child=OneChangeSerializer(), min_length=1, max_length=500)
+
+
+class BulkResultSerializer(serializers.Serializer[Any]):
+    limits = LimitSerializer(many=True)
+    pending = ChangeRequestSerializer(many=True)
 
 
 class Limits(ApiView):
     @lists(LimitSerializer, "Limits in force")
     def get(self, request: Request) -> Response:
         return self.page(limits(self.actor), LimitSerializer, prepare=lambda rows: with_use(self.actor, rows))
+
+    @extend_schema(
+        operation_id="changeLimits",
+        summary="Change many limits: all or none",
+        description="Under approval, loosenings wait, the rest take effect, and the answer is 202.",
+        request=BulkSerializer,
+        responses={200: BulkResultSerializer, 202: BulkResultSerializer},
+    )
+    def post(self, request: Request) -> Response:
+        body = self.body(BulkSerializer)
+        changes = [
+            Change(row["scope"], Metric(row["metric"]), row["value"], _action(row), row["expires_at"])
+            for row in body["changes"]
+        ]
+        results = change_all(self.actor, changes, body["reason"])
+        made = with_use(self.actor, [row for row in results if isinstance(row, LimitSetting)])
+        pending = [row for row in results if isinstance(row, ChangeRequest)]
+        return Response(
+            BulkResultSerializer({"limits": made, "pending": pending}).data, 202 if pending else 200
+        )
 
 
 @extend_schema(parameters=[_METRIC])
@@ -75,33 +114,24 @@ class OneLimit(ApiView):
         description="It is evaluated at once, so it may block the scope or lift its block.",
         parameters=[_IF_MATCH],
         request=SetLimitSerializer,
-        responses=LimitSerializer,
+        responses={200: LimitSerializer, 202: ChangeRequestSerializer},
     )
     def put(self, request: Request, scope: str, metric: Metric) -> Response:
         find_scope(self.actor, scope)
         body = self.body(SetLimitSerializer)
-        action = Action(body["action"]) if "action" in body else None
-        return self._show(
-            set_limit(
-                self.actor,
-                scope,
-                metric,
-                body["value"],
-                action,
-                reason=body["reason"],
-                expects=self._expects(),
-            )
-        )
+        terms = {"expires_at": body["expires_at"], "reason": body["reason"], "expects": self._expects()}
+        result = set_limit(self.actor, scope, metric, body["value"], _action(body), **terms)
+        return waiting(result) if isinstance(result, ChangeRequest) else self._show(result)
 
     @extend_schema(
         operation_id="removeLimit",
         summary="Remove a limit",
         parameters=[_IF_MATCH, ReasonSerializer],
-        responses={204: None},
+        responses={204: None, 202: ChangeRequestSerializer},
     )
     def delete(self, request: Request, scope: str, metric: Metric) -> Response:
-        remove_limit(self.actor, scope, metric, reason=self.reason(), expects=self._expects())
-        return Response(status=204)
+        held = remove_limit(self.actor, scope, metric, reason=self.reason(), expects=self._expects())
+        return waiting(held) if held else Response(status=204)
 
     def _show(self, setting: LimitSetting) -> Response:
         [use] = with_use(self.actor, [setting])
@@ -116,3 +146,7 @@ class OneLimit(ApiView):
         if headers.get("If-None-Match") == "*":
             return lambda version: version is None
         return None
+
+
+def _action(terms: dict[str, Any]) -> Action | None:
+    return Action(terms["action"]) if "action" in terms else None

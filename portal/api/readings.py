@@ -8,14 +8,14 @@ from rest_framework.response import Response
 
 from clearing.access import Sight, visible_scopes
 from clearing.models import Scope
-from portal.api.base import ApiView, DayQuery, ScopeQuery, lists
-from portal.api.fields import BlankAsNullField, MoneyField
+from portal.api.base import ApiView, DayQuery, ListQuery, ScopeQuery, lists
+from portal.api.fields import BlankAsNullField, DayField, MoneyField
 from risk.core.exposure import Exposure, Metric
 from risk.models import Cause
 from risk.models.limits import ACTIONS, METRICS
 from risk.selectors import flow
 from risk.selectors.blocks import blocks
-from risk.selectors.history import audit_entries
+from risk.selectors.history import audit_entries, search
 
 
 class ScopeSerializer(serializers.Serializer[Any]):
@@ -42,6 +42,8 @@ class ExposureSerializer(ValuesSerializer):
 
 
 class AlertSerializer(serializers.Serializer[Any]):
+    id = serializers.IntegerField()
+    acknowledged_by = BlankAsNullField(help_text="At the caller's own firm.")
     scope = serializers.CharField(source="scope.key")
     day = serializers.DateField()
     metric = serializers.ChoiceField(METRICS)
@@ -78,6 +80,13 @@ class AuditRecordSerializer(serializers.Serializer[Any]):
     before = serializers.JSONField(allow_null=True)
     after = serializers.JSONField(allow_null=True)
     reason = serializers.CharField(allow_blank=True)
+    approver = BlankAsNullField()
+
+
+class AuditQuery(ListQuery):
+    q = serializers.CharField(default="", allow_blank=True, help_text="Words that must all be in the entry.")
+    first = DayField(default=None)
+    last = DayField(default=None)
 
 
 class Scopes(ApiView):
@@ -122,6 +131,8 @@ class Blocks(ApiView):
 
 
 class Audit(ApiView):
-    @lists(AuditRecordSerializer, "The audit log, newest first")
+    @lists(AuditRecordSerializer, "The audit log, newest first", AuditQuery)
     def get(self, request: Request) -> Response:
-        return self.page(audit_entries(self.actor), AuditRecordSerializer, order="-id")
+        query = self.query(AuditQuery)
+        entries = search(audit_entries(self.actor), query["q"], query["first"], query["last"])
+        return self.page(entries, AuditRecordSerializer, order="-id")

@@ -73,6 +73,8 @@ class _Stops(ApiView):
 
 
 class KillSwitches(_Stops):
+    never_throttled = ("POST",)
+
     @lists(KillSwitchSerializer, "Kill switches in force", ScopeQuery)
     def get(self, request: Request) -> Response:
         return self.listed(BlockKind.KILL_SWITCH, KillSwitchSerializer)
@@ -99,6 +101,8 @@ class OneKillSwitch(ApiView):
 
 
 class Purges(_Stops):
+    never_throttled = ("POST",)
+
     @lists(PurgeSerializer, "Purges whose block is in force", ScopeQuery)
     def get(self, request: Request) -> Response:
         return self.listed(BlockKind.PURGE, PurgeSerializer)
@@ -110,7 +114,7 @@ class Purges(_Stops):
         responses={201: PurgeSerializer},
     )
     def post(self, request: Request) -> Response:
-        body = self.body(DoPurgeSerializer)
+        body = self.body(DoPurgeSerializer, null_is_absent=True)
         block = stops.purge(self.actor, body.pop("scope"), Stop(body.pop("action")), **body)
         return Response(PurgeSerializer(block).data, status=201)
 
@@ -142,5 +146,5 @@ class Resets(ApiView):
         responses=LiftedSerializer,
     )
     def post(self, request: Request) -> Response:
-        body = self.body(ResetSerializer)
+        body = self.body(ResetSerializer, null_is_absent=True)
         return Response({"lifted": stops.reset(self.actor, body.pop("scope"), body.pop("control"), **body)})

@@ -8,7 +8,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db import Error as DatabaseError
 
 from clearing.errors import Refusal
-from portal.cli import accounts, backtest, dropcopy, imports, roles, send, serve, simulate
+from portal.cli import accounts, audit, backtest, dropcopy, imports, roles, send, serve, simulate
 from portal.local.processes import StackError
 from risk.client.api import PortalError
 from risk.feeds.text import UnreadableFile
@@ -32,6 +32,7 @@ for _command in (
     dropcopy.dropcopy,
     backtest.backtest,
     simulate.simulate,
+    audit.verify_audit,
 ):
     cli.add_command(_command)
 

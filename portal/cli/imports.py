@@ -30,12 +30,15 @@ def import_(kind: str, file: Path, as_firm: str | None, reason: str, data: Path 
             from risk.services.imports import import_table
 
             actor = Actor.of_command_line(find_firm(as_firm) if as_firm else None)
-            import_table(
+            waiting = import_table(
                 chosen, actor, lambda firm: actor if as_firm else Actor.of_command_line(firm), rows, reason
             )
     except UnreadableFile as error:
         raise click.ClickException(f"{file.name}: {error} Nothing was imported.") from None
-    for note in notes:
+    for note in [
+        *notes,
+        *[f"Changes that wait for a second person's approval: {waiting:,}."] * bool(waiting),
+    ]:
         click.echo(f"Note: {note}", err=True)
     if chosen is kinds.Kind.RESTRICTED:
         click.echo(f"Imported {sum(len(row.control.symbols) for row in rows):,} restricted symbols.")

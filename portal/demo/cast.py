@@ -1,10 +1,11 @@
 """The demo's firms, people, limits and subscriptions."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import NamedTuple
 
 from django.contrib.auth.hashers import make_password
 from django.db import transaction
+from django.utils import timezone
 
 from clearing import tokens
 from clearing.actors import Actor
@@ -16,6 +17,7 @@ from risk.core.limits import Action
 from risk.feeds.amounts import parse_typed
 from risk.services import affidavits
 from risk.services.allocations import allocate
+from risk.services.approvals import require_approval
 from risk.services.controls import set_control
 from risk.services.identifiers import save_group
 from risk.services.limits import set_limit
@@ -119,6 +121,13 @@ def create() -> str:
     save_group(staff["NORTH"], None, "Program desk", ["NORTH1"])
     for scope, name, parameters in _CONTROLS:
         set_control(staff["NORTH"], scope, name, parameters)
+    until = timezone.now() + timedelta(hours=2)
+    raised = parse_typed("20M")
+    set_limit(
+        staff["NORTH"], "mpid:NRTB", Metric.GROSS_TRADE, raised, expires_at=until, reason="Index rebalance"
+    )
+    require_approval(staff["EAST"], True)
+    set_limit(staff["EAST"], "mpid:ESTB", Metric.NET_TOTAL, parse_typed("5M"), reason="New client flow")
     officer = affidavits.Signature("The Chief Compliance Officer", "Compliance")
     for firm, kind, other, sponsored in _AFFIDAVITS:
         draft = affidavits.draft(staff[firm], kind, other, sponsored)

@@ -14,12 +14,13 @@ from clearing.access import Sight, find_scope, visible_scopes
 from clearing.actors import Actor
 from clearing.errors import NotFound
 from clearing.models import Interface, Scope
-from portal.pages import paging
+from portal.pages import paging, review
 from portal.pages.control_forms import DEFAULTS, WORDINGS
 from portal.pages.forms import ReasonForm, dialog
 from portal.pages.shell import page
 from risk import clock
 from risk.core.controls import CONTROLS
+from risk.models import ChangeRequest
 from risk.selectors.controls import (
     OPTIONS_CONTROLS,
     as_rejects,
@@ -116,8 +117,10 @@ def edit(request: HttpRequest, actor: Actor, key: str, name: str) -> HttpRespons
     back = reverse("self_trade") if name == "stp" else reverse("scope_controls", args=[scope.key])
     form = ReasonForm(request, initial=setting.parameters if setting else None)
     if "delete" in request.POST and form.is_valid():
-        remove_control(actor, key, name, qualifier, reason=form.cleaned_data["reason"])
-        messages.success(request, f"{wording.title} is removed from {scope.label}.")
+        if remove_control(actor, key, name, qualifier, reason=form.cleaned_data["reason"]):
+            messages.warning(request, review.ASKED)
+        else:
+            messages.success(request, f"{wording.title} is removed from {scope.label}.")
         return redirect(back)
     form.fields = {**deepcopy(dict(wording.fields)), **form.fields}
     form.spell_out_amounts()
@@ -125,6 +128,8 @@ def edit(request: HttpRequest, actor: Actor, key: str, name: str) -> HttpRespons
     def save(terms: dict[str, Any]) -> str:
         parameters = {field: terms[field] for field in wording.fields if terms[field] not in (None, "")}
         saved = set_control(actor, key, name, parameters, reason=terms["reason"])
+        if isinstance(saved, ChangeRequest):
+            return review.ASKED
         return f"{wording.title} of {scope.label}: {wording.reads(saved.parameters)}."
 
     return dialog(

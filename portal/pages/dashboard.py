@@ -11,7 +11,7 @@ from clearing.actors import Actor
 from clearing.errors import Forbidden
 from clearing.models import Firm, Mpid
 from portal.pages import paging
-from portal.pages.rows import Row, limit_rows
+from portal.pages.rows import Row, limit_rows, with_estimates
 from portal.pages.shell import page
 from risk.core.exposure import Exposure
 from risk.selectors.controls import engagements
@@ -31,6 +31,8 @@ def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
     found = standings(actor, Q(key__icontains=search) | Q(firm__name__icontains=search) if search else None)
     rows = limit_rows(actor, found)
     unlimited = [standing for standing in found if not standing.uses]
+    shown = paging.numbered(request, rows)
+    shown.object_list = with_estimates(list(shown))
     context = {
         "search": search,
         "scope_count": len(found),
@@ -39,7 +41,7 @@ def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
         "stopped": [row for standing in found for row in standing.blocks if row.block and not row.breach],
         "paused": engagements(actor).filter(control="rate").order_by("pk"),
         "close": [row for row in rows if row.is_close],
-        "rows": paging.numbered(request, rows),
+        "rows": shown,
         "unlimited": unlimited[: paging.PAGE_SIZE],
         "unlimited_count": len(unlimited),
         "incomplete": [standing.scope for standing in found if standing.incomplete],

@@ -18,6 +18,7 @@ from risk.selectors import blocks as blocking
 from risk.selectors import controls as controlling
 from risk.selectors import flow, history, journal
 from risk.selectors import limits as limiting
+from risk.selectors import review as reviewing
 from risk.selectors import symbols as reference
 from risk.selectors.visibility import flow_scopes
 
@@ -85,12 +86,54 @@ def blocks(wanted: Wanted) -> Rows:
             yield row.scope.key, row.kind, row.since, row.confirmed, row.via.key if row.via else None, *facts
 
 
-@table("Audit log", "at actor actor_firm action scope before after reason")
+@table("Audit log", "at actor actor_firm action scope before after reason approver")
 def audit(wanted: Wanted) -> Rows:
-    for row in wanted.narrow(history.audit_entries(wanted.actor)).order_by("pk").iterator():
+    entries = history.search(history.audit_entries(wanted.actor), wanted.search, wanted.first, wanted.last)
+    for row in (entries.filter(scope=wanted.scope) if wanted.scope else entries).order_by("pk").iterator():
         firm, scope = row.actor_firm.code if row.actor_firm else None, row.scope.key if row.scope else None
         facts = [json.dumps(side, ensure_ascii=False) if side else None for side in (row.before, row.after)]
-        yield row.at, row.actor, firm, row.action, scope, *facts, row.reason
+        yield row.at, row.actor, firm, row.action, scope, *facts, row.reason, row.approver
+
+
+@table("Review", "part scope what at limit value utilization actor approver before after reason")
+def review(wanted: Wanted) -> Rows:
+    def row(part: str, scope: Scope | None, what: str, at: Cell, *micros: int | None) -> tuple[Cell, ...]:
+        return (
+            part,
+            scope.key if scope else None,
+            what,
+            at,
+            *(None if one is None else amount(one) for one in micros),
+        )
+
+    report = reviewing.report(wanted.actor, wanted.first or wanted.day, wanted.last or wanted.day)
+    blanks = (None,) * 5
+    for use in report.uses:
+        yield (
+            *row("limit", use.scope, use.metric, use.peak_day, use.limit_micros, use.peak_micros),
+            use.utilization,
+            *blanks,
+        )
+    for scope, peak in report.unlimited:
+        yield *row("no limit", scope, Metric.GROSS_TOTAL, None, None, peak), None, *blanks
+    for one in report.breaches:
+        yield (
+            *row("breach", one.scope, one.metric, one.at, one.limit_micros, one.value_micros),
+            one.utilization,
+            *blanks,
+        )
+    for entry in report.changes:
+        sides = [
+            json.dumps(side, ensure_ascii=False) if side else None for side in (entry.before, entry.after)
+        ]
+        yield (
+            *row("change", entry.scope, entry.action, entry.at, None, None),
+            None,
+            entry.actor,
+            entry.approver,
+            *sides,
+            entry.reason,
+        )
 
 
 @table("Subscriptions", "scope recipients levels")

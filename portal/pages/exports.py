@@ -33,6 +33,8 @@ class Wanted:
     day: date
     scope: Scope | None
     search: str
+    first: date | None
+    last: date | None
 
     def narrow(self, rows: Rowset) -> Rowset:
         """For rows that have a `scope`."""
@@ -79,7 +81,8 @@ def export(request: HttpRequest, actor: Actor, name: str, form: str) -> Any:
     if chosen.operators_only:
         actor.require_operator()
     scope = find_scope(actor, key) if (key := request.GET.get("scope")) else None
-    wanted = Wanted(actor, chosen_day(request), scope, request.GET.get("q", "").strip())
+    first, last = (chosen_day(request, end) if request.GET.get(end) else None for end in ("first", "last"))
+    wanted = Wanted(actor, chosen_day(request), scope, request.GET.get("q", "").strip(), first, last)
     # Written whole before it is sent, so that a failure cannot pass for a shorter table.
     file = SpooledTemporaryFile(2**20)  # noqa: SIM115
     try:

@@ -17,10 +17,13 @@ from portal.pages.rows import Row
 from portal.pages.shell import page
 from risk.core.exposure import Metric
 from risk.core.limits import Action, Limit
+from risk.core.loosening import Plan, loosens_limit
 from risk.core.money import dollars
+from risk.models import ChangeRequest
 from risk.models.limits import ACTIONS
 from risk.selectors.standings import standings
-from risk.services.limits import Precondition, remove_limit, set_limit
+from risk.services.limits import Precondition, check_temporary, next_plan, remove_limit, set_limit
+from risk.services.requests import must_wait
 
 _ON_BREACH = [
     (Action.CANCEL_AND_BLOCK, "Block new orders and cancel open ones"),
@@ -39,28 +42,52 @@ class VersionedForm(ReasonForm):
 class LimitForm(VersionedForm):
     value = AmountField(label="Limit")
     action = forms.ChoiceField(label="On a breach", choices=_ON_BREACH, widget=forms.RadioSelect)
+    expires_at = forms.DateTimeField(
+        label="Until (New York time)",
+        required=False,
+        widget=forms.DateTimeInput({"type": "datetime-local"}, "%Y-%m-%dT%H:%M"),
+        help_text="Empty: for good. Otherwise the standing limit returns then, and a reason is required.",
+    )
+
+    def clean(self) -> None:
+        if expires_at := self.cleaned_data.get("expires_at"):
+            with self.showing_refusals():
+                check_temporary(expires_at, self.cleaned_data.get("reason", ""))
 
 
 @page("GET", "POST")
 def edit(request: HttpRequest, actor: Actor, key: str, metric: Metric) -> HttpResponse:
     row = _controlled_row(actor, key, metric)
     scope, old = row.standing.scope, row.use.setting if row.use else None
-    initial = {"action": Action.CANCEL_AND_BLOCK}
+    initial: dict[str, object] = {"action": Action.CANCEL_AND_BLOCK}
     if old:
-        initial = {"value": dollars(old.value_micros), "action": old.action, "version": old.version}  # type: ignore[dict-item]
+        initial = {"value": dollars(old.value_micros), "action": old.action, "version": old.version}
+        initial["expires_at"] = old.expires_at
     form = LimitForm(request, initial=initial)
     form.fields["value"].widget.attrs["autofocus"] = True
     context: dict[str, object] = {"form": form, "row": row, "scope": scope}
     if form.is_valid() and "back" not in request.POST:
         new = Limit(form.cleaned_data["value"], Action(form.cleaned_data["action"]))
-        cautions = _cautions(row, new)
-        seal = review.seal(new, cautions)
+        was = old.plan if old else Plan(None)
+        plan = next_plan(was, new, form.cleaned_data["expires_at"])
+        cautions = [*_cautions(row, new), *review.about_return(row.value_micros, plan)]
+        cautions += [review.WAITS] * (loosens_limit(was, plan) and must_wait(actor))
+        seal = review.seal(plan, cautions)
+        context["plan"] = plan
         if not review.confirms(request, seal):
             context |= {"new": new, "action": dict(ACTIONS)[new.action], "cautions": cautions, "seal": seal}
             return render(request, "forms/limit_review.html", context)
         with form.showing_refusals():
-            reason = form.cleaned_data["reason"]
-            set_limit(actor, key, metric, new.value_micros, new.action, reason=reason, expects=form.expects())
+            terms = {
+                "expires_at": plan.expires_at,
+                "reason": form.cleaned_data["reason"],
+                "expects": form.expects(),
+            }
+            if isinstance(
+                set_limit(actor, key, metric, new.value_micros, new.action, **terms), ChangeRequest
+            ):
+                messages.warning(request, review.ASKED)
+                return redirect("scope", scope.key)
             messages.success(
                 request, f"The {metric.label} limit of {scope.label} is {dollars(new.value_micros)}."
             )
@@ -76,12 +103,14 @@ def remove(request: HttpRequest, actor: Actor, key: str, metric: Metric) -> Http
     if row.use is None:
         raise NotFound(f"{scope.label} has no {metric.label} limit.")
     form = VersionedForm(request, initial={"version": row.use.setting.version})
-    cautions = _cautions(row, None)
+    cautions = _cautions(row, None) + [review.WAITS] * must_wait(actor)
     seal = review.seal(None, cautions)
     if form.is_valid() and review.confirms(request, seal):
         with form.showing_refusals():
-            remove_limit(actor, key, metric, reason=form.cleaned_data["reason"], expects=form.expects())
-            messages.success(request, f"{scope.label} has no {metric.label} limit now.")
+            if remove_limit(actor, key, metric, reason=form.cleaned_data["reason"], expects=form.expects()):
+                messages.warning(request, review.ASKED)
+            else:
+                messages.success(request, f"{scope.label} has no {metric.label} limit now.")
             return redirect("scope", scope.key)
         form.replace("version", row.use.setting.version)
     context = {"form": form, "row": row, "scope": scope, "cautions": cautions, "seal": seal}

@@ -8,7 +8,9 @@ from clearing import affidavits
 from clearing.access import Sight, visible_scopes
 from clearing.actors import Actor
 from clearing.models import Interface
+from risk.models import Outcome
 from risk.selectors.controls import engagements
+from risk.services.approvals import change_requests
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +35,7 @@ def menu(path: str, actor: Actor) -> list[list[MenuItem]]:
             ("Correspondents", "correspondents", firm and firm.cleared_mpids.exists()),
             ("Alerts", "alerts", True),
             ("Options", "options", trades_options(actor)),
-            ("Backtest", "backtests", True),
+            ("Approvals", "approvals", firm),
             ("Feed", "feed", actor.is_operator),
         ],
         [
@@ -46,6 +48,8 @@ def menu(path: str, actor: Actor) -> list[list[MenuItem]]:
             ("People", "people", actor.administers(firm)),
         ],
         [
+            ("Review", "review", True),
+            ("Backtest", "backtests", True),
             ("Import and export", "tables", True),
             ("Symbols", "symbols", True),
             ("Mail", "mails", True),
@@ -54,6 +58,7 @@ def menu(path: str, actor: Actor) -> list[list[MenuItem]]:
         ],
     ]
     waiting = {
+        "approvals": change_requests(actor).filter(state=Outcome.PENDING).count(),
         "affidavits": affidavits.waiting_for(actor).count(),
         "options": engagements(actor).exclude(control="rate").count(),
     }

@@ -10,6 +10,7 @@ from django.http import HttpRequest
 from clearing.models import Scope
 from risk.core.exposure import Metric
 from risk.core.limits import Action, Limit, exceeds, level_reached
+from risk.core.loosening import Plan
 from risk.core.money import dollars
 from risk.services.in_force import foresee
 
@@ -21,6 +22,26 @@ class Caution:
     tone: Literal["danger", "warning", "good"]
     headline: str
     detail: str
+
+
+WAITS = Caution(
+    "warning", "This waits for a second person.", "Nothing changes until someone else approves it."
+)
+ASKED = "Nothing has changed yet. Another person at your firm has been asked to approve it."
+
+
+def about_return(value_micros: int | None, plan: Plan) -> Iterator[Caution]:
+    standing = plan.standing
+    if (
+        standing
+        and standing.action is not Action.NOTIFY
+        and exceeds(value_micros or 0, standing.value_micros)
+    ):
+        yield Caution(
+            "warning",
+            "The standing limit's return would block trading.",
+            f"The value is above its {dollars(standing.value_micros)} already.",
+        )
 
 
 def cautions(scope: Scope, old: Mapping[Metric, Limit], new: Mapping[Metric, Limit | None]) -> list[Caution]:

@@ -1,15 +1,22 @@
 """A scope's standing as table rows, each with its state in a word and what the reader can do about it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
+from django.utils import timezone
+
 from clearing.actors import Actor
+from risk import clock
+from risk.core.days import day_span
 from risk.core.exposure import Metric
-from risk.core.limits import BREACH, STANDARD_LEVELS
+from risk.core.limits import BREACH, STANDARD_LEVELS, seconds_to_limit
+from risk.selectors import flow
 from risk.selectors.blocks import BlockRow
 from risk.selectors.limits import LimitUse
 from risk.selectors.standings import Standing
+
+_HORIZON_SECONDS = 3 * 3_600
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +24,8 @@ class Row:
     standing: Standing
     metric: Metric
     may_change: bool
+    minutes_left: int | None = None
+    """Until the limit, at the pace of the last quarter of an hour."""
 
     @property
     def use(self) -> LimitUse | None:
@@ -70,3 +79,25 @@ def limit_rows(actor: Actor, standings: list[Standing]) -> list[Row]:
                 yield Row(standing, metric, may_change(actor, standing))
 
     return sorted(rows(), key=Row.urgency, reverse=True)
+
+
+def with_estimates(rows: Sequence[Row]) -> list[Row]:
+    """For those that would get there today."""
+    paces = flow.paces({row.standing.scope.pk for row in rows if row.value_micros})
+    left_today = (day_span(clock.today())[1] - timezone.now()).total_seconds()
+
+    def estimated(row: Row) -> Row:
+        if (
+            row.use
+            and row.value_micros
+            and not row.standing.blocked
+            and (pace := paces.get(row.standing.scope.pk))
+        ):
+            seconds = seconds_to_limit(
+                pace[0][row.metric], row.value_micros, pace[1], row.use.setting.value_micros
+            )
+            if seconds is not None and seconds < min(left_today, _HORIZON_SECONDS):
+                return replace(row, minutes_left=max(1, seconds // 60))
+        return row
+
+    return [estimated(row) for row in rows]

@@ -68,9 +68,9 @@ def choose_firm(request: HttpRequest, code: str) -> None:
     rotate_token(request)
 
 
-def chosen_day(request: HttpRequest) -> date:
+def chosen_day(request: HttpRequest, parameter: str = "day") -> date:
     try:
-        day = date.fromisoformat(request.GET.get("day") or clock.today().isoformat())
+        day = date.fromisoformat(request.GET.get(parameter) or clock.today().isoformat())
     except ValueError:
         day = date.min
     if not 1990 <= day.year < 2200:

@@ -33,7 +33,12 @@ class KillForm(ReasonForm):
     )
 
 
-class PurgeForm(KillForm):
+class PurgeForm(ReasonForm):
+    action = forms.ChoiceField(
+        label="What to do",
+        widget=forms.RadioSelect,
+        choices=[(Stop.CANCEL, "Cancel the orders"), (Stop.CANCEL_AND_BLOCK, "Cancel them, and block more")],
+    )
     symbol = forms.CharField(required=False, max_length=128, help_text="Empty: all symbols.")
     purge_group = forms.CharField(required=False, max_length=128, help_text="Empty: all groups, and none.")
 

@@ -128,9 +128,12 @@ def confirm(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
             shown = previews.preview(actor, kind, rows)
             if form.is_valid() and review.confirms(request, shown.seal):
                 reason = form.cleaned_data["reason"] or f"From {upload.name}"
-                import_table(kind, actor, lambda _: actor, rows, reason)
+                if waiting := import_table(kind, actor, lambda _: actor, rows, reason):
+                    messages.warning(
+                        request, f"Changes that wait for a second person's approval: {waiting:,}."
+                    )
                 upload.delete()
-                count = len(shown.lines)
+                count = len(shown.lines) - waiting
                 messages.success(
                     request, f"{upload.name} is applied, with {count:,} change{'s' * (count != 1)}."
                 )

@@ -5,6 +5,7 @@ from portal.accounts.views import account
 from portal.pages import (
     affidavits,
     allocations,
+    approvals,
     backtest_results,
     backtests,
     controls,
@@ -17,6 +18,7 @@ from portal.pages import (
     members,
     people,
     registration,
+    reports,
     scopes,
     self_trade,
     shell,
@@ -26,6 +28,7 @@ from portal.pages import (
     tokens,
     trials,
     uploads,
+    webhooks,
 )
 
 urlpatterns = [
@@ -78,6 +81,15 @@ urlpatterns = [
     path("tokens/", tokens.overview, name="tokens"),
     path("tokens/new/", tokens.new, name="new_token"),
     path("alerts/", logs.alerts, name="alerts"),
+    path("alerts/<id:pk>/acknowledge/", logs.acknowledge, name="acknowledge"),
+    path("blocks/<id:pk>/", logs.block, name="block"),
+    path("approvals/", approvals.overview, name="approvals"),
+    path("approvals/policy/", approvals.policy, name="policy"),
+    path("approvals/<id:pk>/", approvals.one, name="approval"),
+    path("review/", reports.period, name="review"),
+    path("review/settings/", reports.past_settings, name="past_settings"),
+    path("webhooks/", webhooks.overview, name="webhooks"),
+    path("webhooks/<id:pk>/", webhooks.one, name="webhook"),
     path("audit/", logs.audit, name="audit"),
     path("mail/", logs.mails, name="mails"),
     path("mail/<uuid:uid>/", logs.mail, name="mail"),

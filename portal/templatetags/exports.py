@@ -11,7 +11,7 @@ register = template.Library()
 def export_filters(context: template.Context, scope: Scope | str | None) -> str:
     """The query that makes an export show what the page shows."""
     given = context["request"].GET
-    filters = {name: given[name] for name in ("day", "q", "scope") if given.get(name)}
+    filters = {name: given[name] for name in ("day", "q", "scope", "first", "last") if given.get(name)}
     if isinstance(scope, Scope):
         filters["scope"] = scope.key
     return f"?{urlencode(filters)}" if filters else ""

@@ -4,6 +4,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from django import template
+from django.utils import timezone
 from django.utils.html import format_html
 
 from risk import clock
@@ -42,3 +43,21 @@ def words(name: str) -> str:
 @register.inclusion_tag("parts/bar.html")
 def bar(percent: Decimal | None, level: int) -> dict[str, object]:
     return {"percent": percent, "width": min(percent or 0, 100), "level": level}
+
+
+@register.filter
+def duration(seconds: int) -> str:
+    """Its two largest units."""
+    parts = [
+        (seconds // 86_400, "d"),
+        (seconds // 3_600 % 24, "h"),
+        (seconds // 60 % 60, "min"),
+        (seconds % 60, "s"),
+    ]
+    first = next((place for place, (count, _) in enumerate(parts) if count), 3)
+    return " ".join(f"{count} {unit}" for count, unit in parts[first : first + 2])
+
+
+@register.filter
+def countdown(moment: datetime) -> str:
+    return f"in {duration(max(0, int((moment - timezone.now()).total_seconds())))}"

@@ -1,12 +1,14 @@
 """An audit entry in words."""
 
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 from typing import NamedTuple
 
 from django import template
 
 from clearing.models import AuditEntry
 from risk.core.money import dollars, from_plain
+from risk.mail.outbox import new_york_time
 
 register = template.Library()
 
@@ -49,6 +51,8 @@ def _flat(facts: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, 
             yield from _flat(value, "" if key == "limits" else f"{name} ")
         elif key in _AMOUNTS and isinstance(value, str):
             yield name, dollars(from_plain(value))
+        elif key == "expires_at" and isinstance(value, str):
+            yield "until", new_york_time(datetime.fromisoformat(value))
         elif isinstance(value, bool):
             yield name, "yes" if value else "no"
         elif isinstance(value, list):

@@ -8,9 +8,10 @@ from typing import Any
 from risk.backtest.report import Alert, Report
 from risk.backtest.trail import Trail
 from risk.core.days import trading_day
+from risk.core.entries import Key, Scopes
 from risk.core.events import Event, Fill
 from risk.core.exposure import Metric
-from risk.core.ledger import Account, Contradiction, Key, Ledger, Scopes
+from risk.core.ledger import Account, Contradiction, Ledger
 from risk.core.limits import BREACH, EVERYONE, Crossing, Limit
 from risk.core.members import Member
 

@@ -59,7 +59,7 @@ class Link:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """What cannot be sent within two seconds stays on disk for the next run."""
+        """It waits two seconds, and for a request that is under way. The rest stays for the next run."""
         self.flush(2)
         self._closed.set()
         self._work.set()

@@ -4,14 +4,21 @@ import fcntl
 import itertools
 import os
 import threading
+from collections import deque
+from contextlib import suppress
 from pathlib import Path
 
 _LINES_PER_FILE = 5_000
+_LINES_FROM_MEMORY = 500
 _BYTES_PER_FILE = 4 * 1024 * 1024
 
 
 class SpoolInUse(Exception):
     pass
+
+
+class EventsLost(Exception):
+    """Neither the disk nor the portal would take them. Its argument is their lines."""
 
 
 class Spool:
@@ -35,7 +42,9 @@ class Spool:
         self._size = sum(path.stat().st_size for path in self._files)
         self._open: int | None = None
         self._lines = self._bytes = 0
-        self._unwritten = b""
+        self._unwritten: deque[bytes] = deque()
+        """What the disk would not take."""
+        self._lent: list[bytes] = []
 
     @property
     def full(self) -> bool:
@@ -48,25 +57,31 @@ class Spool:
 
     def add(self, line: bytes) -> None:
         with self._lock:
-            self._unwritten += line + b"\n"
+            self._unwritten.append(line)
             self._write()
 
     def oldest(self) -> list[bytes]:
         """The next request's lines. They stay until `discard_oldest`."""
         with self._lock:
             self._write()
-            if len(self._files) == 1 and not self._unwritten:
+            if len(self._files) == 1:
                 self._seal()
-            if not self._files or (len(self._files) == 1 and self._open is not None):
-                return []
-            path = self._files[0]
+            if not self._files:
+                self._lent = list(itertools.islice(self._unwritten, _LINES_FROM_MEMORY))
+                return self._lent
+            path, self._lent = self._files[0], []
         return path.read_bytes().splitlines() or [b""]
 
     def discard_oldest(self) -> None:
         with self._lock:
-            path = self._files.pop(0)
-            self._size -= path.stat().st_size
-            path.unlink()
+            # One that has reached the disk meanwhile is sent again from there, and counts once.
+            for line in self._lent:
+                if self._unwritten and self._unwritten[0] is line:
+                    self._unwritten.popleft()
+            if not self._lent:
+                path = self._files.pop(0)
+                self._size -= path.stat().st_size
+                path.unlink()
 
     def sync(self) -> None:
         with self._lock:
@@ -75,34 +90,36 @@ class Spool:
 
     def close(self) -> None:
         with self._lock:
+            self._write()
             self._seal()
         self._owner.close()
+        if self._unwritten:
+            raise EventsLost(list(self._unwritten))
 
     def _write(self) -> None:
-        """What the disk will not take now waits in memory."""
-        try:
+        with suppress(OSError):
             while self._unwritten:
                 if self._open is None:
                     path = self._folder / f"{next(self._numbers):012}.jsonl"
                     self._open = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
                     self._files.append(path)
-                line = self._unwritten[: self._unwritten.index(b"\n") + 1]
-                written = os.write(self._open, line)
-                self._unwritten = self._unwritten[written:]
+                line = self._unwritten[0] + b"\n"
+                if os.write(self._open, line) < len(line):
+                    os.ftruncate(self._open, self._bytes)
+                    return
+                self._unwritten.popleft()
                 self._size, self._bytes, self._lines = (
-                    self._size + written,
-                    self._bytes + written,
+                    self._size + len(line),
+                    self._bytes + len(line),
                     self._lines + 1,
                 )
-                if written == len(line) and (
-                    self._lines >= _LINES_PER_FILE or self._bytes >= _BYTES_PER_FILE
-                ):
+                if self._lines >= _LINES_PER_FILE or self._bytes >= _BYTES_PER_FILE:
                     self._seal()
-        except OSError:
-            return
 
     def _seal(self) -> None:
         if self._open is not None:
             os.fsync(self._open)
             os.close(self._open)
+            if not self._bytes:
+                self._files.pop().unlink()
         self._open, self._lines, self._bytes = None, 0, 0

@@ -8,6 +8,11 @@ from risk.core.money import dollars
 _OCC = re.compile(r"([A-Z0-9.]{1,6}) *([0-9]{2})([0-9]{2})([0-9]{2})([CP])([0-9]{8})")
 
 
+def unpadded(symbol: str) -> str:
+    """The one spelling by which options are told apart. Any other symbol stays as it is."""
+    return symbol.replace(" ", "") if " " in symbol and _OCC.fullmatch(symbol) else symbol
+
+
 def contract_name(symbol: str) -> str:
     """``AAPL  260116C00250000``, padded or not, is ``AAPL 16 Jan 2026 $250 call``. Others stay so."""
     if (found := _OCC.fullmatch(symbol)) is None:

@@ -210,7 +210,9 @@ def parse_control(name: str, parameters: Mapping[str, Any], scope: str | None = 
         raise BadControl(f"There is no control {name[:40]!r}. There are {', '.join(CONTROLS)}.", "control")
     if scope and scope.partition(":")[0] not in kind.kinds:
         raise BadControl(f"{name} is set on {' or '.join(kind.kinds)} scopes only.", "scope")
-    return _convert({field: _tidy(field, value) for field, value in parameters.items()}, kind)
+    return _convert(
+        {field: _tidy(field, value) for field, value in parameters.items() if value is not None}, kind
+    )
 
 
 def parse_defaults(parameters: Mapping[str, Any]) -> Defaults:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from risk.core.contracts import unpadded
 from risk.core.exposure import Metric
 from risk.core.money import MAX_AMOUNT_MICROS, dollars
 
@@ -129,7 +130,7 @@ class _Protection(_Event, kw_only=True):
     @property
     def subject(self) -> tuple[str, str, str, str, str]:
         """What names the protection, from its trigger to its reset."""
-        return self.control, self.scope, self.underlying or "", self.symbol or "", self.side or ""
+        return self.control, self.scope, self.underlying or "", unpadded(self.symbol or ""), self.side or ""
 
 
 class Trigger(_Protection, kw_only=True, tag="trigger"):

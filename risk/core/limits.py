@@ -75,6 +75,13 @@ def utilization(value_micros: int, limit_micros: int) -> Decimal:
     return Decimal(f"{abs(value_micros) * 10_000 // limit_micros}e-2")
 
 
+def seconds_to_limit(earlier_micros: int, value_micros: int, seconds: int, limit_micros: int) -> int | None:
+    """If the value goes on as it has over the last `seconds`. None if it is not moving toward the limit."""
+    gained = (value_micros - earlier_micros) * (1 if value_micros >= 0 else -1)
+    left = limit_micros - abs(value_micros)
+    return left * seconds // gained if gained > 0 and left > 0 else None
+
+
 def lifts_block(old: Limit, new: Limit | None, value_micros: int) -> bool:
     if new is None or new.action is Action.NOTIFY:
         return True

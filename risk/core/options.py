@@ -7,6 +7,7 @@ from datetime import datetime
 from fractions import Fraction
 from typing import Any
 
+from risk.core.contracts import unpadded
 from risk.core.controls import HUNDRED_PERCENT, Arm, ArmClass, ArmFirm, Control
 from risk.core.events import Cancel, Fill, Trigger
 from risk.core.money import plain
@@ -59,7 +60,7 @@ class OptionsDesk:
             trigger = _trigger(
                 fill, "single_side", scope, underlying, f"Order {order.order_id} traded in full"
             )
-            trigger.symbol, trigger.side = order.symbol, "buy" if order.side == "buy" else "sell"
+            trigger.symbol, trigger.side = unpadded(order.symbol), "buy" if order.side == "buy" else "sell"
             yield trigger
         arm = mpid.get(("arm", underlying)) or mpid.get(("arm", ""))
         if not isinstance(arm, Arm) or order.tif == "ioc" or ("arm", scope, underlying, "", "") in engaged:
@@ -123,14 +124,14 @@ def over(order: NewOrder, firm_scope: str) -> Iterator[Subject]:
     yield "arm_firm", firm_scope, "", "", ""
     yield "arm_class", scope, underlying, "", ""
     yield "arm", scope, underlying, "", ""
-    yield "single_side", scope, underlying, order.symbol, "buy" if order.side == "buy" else "sell"
+    yield "single_side", scope, underlying, unpadded(order.symbol), "buy" if order.side == "buy" else "sell"
 
 
 def subject_of(reset: Mapping[str, Any]) -> Subject:
     side = reset.get("side") or ""
     where = (
         reset.get("underlying") or "",
-        reset.get("symbol") or "",
+        unpadded(reset.get("symbol") or ""),
         side and ("buy" if side == "buy" else "sell"),
     )
     return reset["control"], reset["scope"], *where

@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 from msgspec import Meta, Struct
 
+from risk.core.contracts import unpadded
 from risk.core.controls import Stp
 from risk.core.events import Cancel, Micros, Name, Order, Shares
 from risk.core.exposure import Metric
@@ -78,7 +79,9 @@ class Selection(Struct, frozen=True):
     def includes(self, order: NewOrder, scopes: tuple[str, ...], *, binary: bool) -> bool:
         if self.scope not in scopes or (self.equities_only and order.underlying):
             return False
-        if self.symbol not in (None, order.symbol) or self.purge_group not in (None, order.purge_group):
+        if self.symbol and unpadded(self.symbol) != unpadded(order.symbol):
+            return False
+        if self.purge_group not in (None, order.purge_group):
             return False
         if not self.protected_only:
             return True

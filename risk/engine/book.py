@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from risk.core.contracts import unpadded
 from risk.core.money import MICROS_PER_DOLLAR
 from risk.core.orders import NewOrder
 
@@ -112,6 +113,13 @@ class Book:
         displayed = order.displayed - (qty - from_loose - from_reserve)
         self.sides[order.sign].resize(order, displayed, order.reserve - from_reserve)
 
+    def to_reserve(self, order: Working, displayed: int, reserve: int) -> None:
+        """For an order that gains reserve without being matched. It must not lock what rests opposite."""
+        best = next(iter(self.sides[-order.sign]), None)
+        if not order.reserve and best and order.sign * (order.reserve_price - best.price_micros) >= 0:
+            order.reserve_price = order.display_price
+        self.sides[order.sign].resize(order, displayed, reserve)
+
     def lift(self, order: Working) -> None:
         """Off the book, to be matched again with a new time."""
         order.loose = order.here
@@ -123,3 +131,11 @@ class Book:
         side, total = self.sides[order.sign], order.displayed + order.reserve
         side.resize(order, 0, order.reserve)
         side.resize(order, min(displayed, total), max(0, total - displayed))
+
+
+class Books(dict[str, Book]):
+    """By symbol. An option has one book, padded or not."""
+
+    def __missing__(self, symbol: str) -> Book:
+        book = self[symbol] = self.setdefault(unpadded(symbol), Book())
+        return book

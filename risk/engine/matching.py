@@ -1,6 +1,5 @@
 """Taking an incoming order through the book: trades, self-trade protection, the collar, and resting."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
 from random import Random
@@ -12,7 +11,7 @@ from risk.core.gate import Gate
 from risk.core.limits import NEVER
 from risk.core.orders import Market, NewOrder
 from risk.engine.away import Away
-from risk.engine.book import Book, Slice, Working, tick
+from risk.engine.book import Books, Slice, Working, tick
 
 
 class Reach(NamedTuple):
@@ -31,7 +30,7 @@ class Outlook(NamedTuple):
 class Matcher:
     def __init__(self, gate: Gate, now: datetime, ids: Iterator[str], random: Random) -> None:
         self.gate, self.now, self.away = gate, now, Away()
-        self.books: dict[str, Book] = defaultdict(Book)
+        self.books = Books()
         self.orders: dict[tuple[str, str], Working] = {}
         self._ids, self._random = ids, random
 

@@ -49,7 +49,7 @@ class _Source(Struct):
     order_id: Name
 
 
-class _Market(Struct, forbid_unknown_fields=True):
+class _Market(Struct):
     symbol: Name
     bid: Any = UNSET
     ask: Any = UNSET
@@ -126,7 +126,7 @@ class Scenario:
 
     def do(self, line: Line) -> None:
         """Raises ValueError for a line that makes no sense. An order that makes none is rejected instead."""
-        fields = {name: _tidy(name, value) for name, value in line.items() if name not in ("do", "ts")}
+        fields = {name: _tidy(name, value) for name, value in line.items() if _says(name, value)}
         step = getattr(self, f"_do_{line.get('do')}", None)
         if step is None:
             known = ", ".join(name[4:] for name in dir(self) if name.startswith("_do_"))
@@ -180,6 +180,7 @@ class Scenario:
 
     def _do_control(self, fields: Line) -> None:
         scope, name = self._scope(fields), str(fields.get("control"))
+        scope = f"firm:{self._members[scope]['firm']}" if name == "arm_firm" else scope
         if fields.get("remove"):
             self._command(
                 "control", scope, control=name, qualifier=fields.get("underlying", ""), parameters=None
@@ -213,7 +214,9 @@ class Scenario:
 
     def _do_purge(self, fields: Line) -> None:
         stop = _as(_Stop, fields)
-        action = stop.action or ("cancel_and_block" if fields.get("block") else "cancel")
+        action = (
+            "cancel_and_block" if fields.get("block") or stop.action not in (None, "cancel") else "cancel"
+        )
         subset = {"symbol": stop.symbol, "purge_group": stop.purge_group}
         self._stop(self._scope(fields), "purge", action, day=trading_day(self.now).isoformat(), **subset)
 
@@ -292,7 +295,18 @@ def _time_of(line: Line) -> datetime | None:
     return moment
 
 
+def _says(name: str, value: object) -> bool:
+    """Null is the same as absent, except where it clears something."""
+    return name not in ("do", "ts") and (
+        value is not None or name in ("bid", "ask", "last", "close", "adv", "value")
+    )
+
+
 def _tidy(name: str, value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: inner for key, inner in value.items() if inner is not None}
+    if isinstance(value, Decimal) and value.adjusted() in range(15) and value == int(value):
+        return int(value)
     if name in _NAMES and isinstance(value, str):
         return value.upper()
     return str(value) if name in ("order_id", "purge_group") and type(value) is int else value

@@ -97,7 +97,7 @@ class Venue:
                     new.max_floor != old.max_floor
                     and (excess := order.displayed - (new.max_floor or new.qty)) > 0
                 ):
-                    book.sides[order.sign].resize(order, order.displayed - excess, order.reserve + excess)
+                    book.to_reserve(order, order.displayed - excess, order.reserve + excess)
             else:
                 book.lift(order)
                 book.waiting.pop(order, None)
@@ -237,5 +237,5 @@ class Venue:
             side.resize(order, 0, 0)
             side.resize(order, displayed, 0)
         else:
-            side.resize(order, order.displayed, order.reserve + returned)
+            book.to_reserve(order, order.displayed, order.reserve + returned)
             self._matcher.refill(order)

@@ -2,9 +2,12 @@
 
 from datetime import date
 
+from django.db.models import Q
+
 from clearing import people
+from clearing.models import ScopeKind
 from risk.mail.outbox import Notice, new_york_time, queue
-from risk.models import ControlAlert, Engagement
+from risk.models import ControlAlert, Engagement, Subscription
 from risk.selectors.visibility import sees_flow
 
 
@@ -42,7 +45,8 @@ def announce_engagement(engagement: Engagement, day: date) -> None:
         headers={"X-Risk-Notice": f"{scope.key} {engagement.control} engaged"},
     )
     audiences = {scope.firm: people.managers(scope.firm)}
-    for subscription in scope.subscriptions.select_related("firm"):
+    listening = Q(scope=scope) | Q(scope__firm=scope.firm, scope__kind=ScopeKind.FIRM)
+    for subscription in Subscription.objects.filter(listening).select_related("firm"):
         audiences.setdefault(subscription.firm, []).extend(subscription.recipients)
     for firm, recipients in audiences.items():
         if sees_flow(firm, scope, day):

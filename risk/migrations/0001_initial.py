@@ -19,17 +19,6 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
-            name="Command",
-            fields=[
-                ("seq", models.BigIntegerField(primary_key=True, serialize=False)),
-                ("type", models.CharField(max_length=32)),
-                ("scope", models.CharField(max_length=40)),
-                ("details", models.JSONField()),
-                ("at", models.DateTimeField(default=django.utils.timezone.now)),
-                ("confirmed_at", models.DateTimeField(null=True)),
-            ],
-        ),
-        migrations.CreateModel(
             name="CommandFeed",
             fields=[
                 (
@@ -70,11 +59,134 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="Policy",
+            fields=[
+                (
+                    "firm",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        primary_key=True,
+                        related_name="+",
+                        serialize=False,
+                        to="clearing.firm",
+                    ),
+                ),
+                ("requires_approval", models.BooleanField(default=False)),
+                (
+                    "escalate_to",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.EmailField(max_length=254), default=list, size=None
+                    ),
+                ),
+                ("escalate_after_minutes", models.PositiveIntegerField(default=10)),
+                (
+                    "report_to",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.EmailField(max_length=254), default=list, size=None
+                    ),
+                ),
+                ("reported_for", models.DateField(null=True)),
+            ],
+        ),
+        migrations.CreateModel(
             name="Symbol",
             fields=[
                 ("symbol", models.TextField(db_collation="C", primary_key=True, serialize=False)),
                 ("name", models.TextField(blank=True)),
                 ("round_lot", models.PositiveIntegerField(default=100)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Alert",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("day", models.DateField()),
+                (
+                    "metric",
+                    models.CharField(
+                        choices=[
+                            ("gross_trade", "gross trade"),
+                            ("net_trade", "net trade"),
+                            ("gross_open", "gross open"),
+                            ("net_open", "net open"),
+                            ("gross_total", "gross total"),
+                            ("net_total", "net total"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("level", models.PositiveSmallIntegerField()),
+                ("value_micros", risk.models.fields.MicrosField()),
+                ("limit_micros", models.BigIntegerField()),
+                (
+                    "cause",
+                    models.CharField(
+                        choices=[
+                            ("event", "an event"),
+                            ("reject", "an order that the gate rejected"),
+                            ("setting", "a change of settings"),
+                        ],
+                        max_length=8,
+                    ),
+                ),
+                ("event_id", models.TextField(blank=True)),
+                ("at", models.DateTimeField()),
+                (
+                    "announced_at",
+                    models.DateTimeField(help_text="None for a late event's, which mails nobody.", null=True),
+                ),
+                (
+                    "only_for",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="alerts",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="AlertResponse",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("acknowledged_by", models.CharField(blank=True, max_length=300)),
+                ("acknowledged_at", models.DateTimeField(null=True)),
+                ("escalated_at", models.DateTimeField(null=True)),
+                (
+                    "alert",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="responses",
+                        to="risk.alert",
+                    ),
+                ),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.firm"
+                    ),
+                ),
             ],
         ),
         migrations.CreateModel(
@@ -146,6 +258,252 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="Block",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[("breach", "Breach"), ("kill_switch", "Kill switch"), ("purge", "Purge")],
+                        default="breach",
+                        max_length=16,
+                    ),
+                ),
+                (
+                    "day",
+                    models.DateField(help_text="It ends with this day. A kill switch has none.", null=True),
+                ),
+                (
+                    "action",
+                    models.CharField(
+                        choices=[
+                            ("cancel_and_block", "Cancel and block"),
+                            ("block", "Block"),
+                            ("notify", "Notify only"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                (
+                    "metric",
+                    models.CharField(
+                        blank=True,
+                        choices=[
+                            ("gross_trade", "gross trade"),
+                            ("net_trade", "net trade"),
+                            ("gross_open", "gross open"),
+                            ("net_open", "net open"),
+                            ("gross_total", "gross total"),
+                            ("net_total", "net total"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("value_micros", risk.models.fields.MicrosField(default=0)),
+                ("limit_micros", models.BigIntegerField(default=0)),
+                (
+                    "cause",
+                    models.CharField(
+                        blank=True,
+                        choices=[
+                            ("event", "an event"),
+                            ("reject", "an order that the gate rejected"),
+                            ("setting", "a change of settings"),
+                        ],
+                        max_length=8,
+                    ),
+                ),
+                ("event_id", models.TextField(blank=True)),
+                ("event", models.TextField(blank=True, help_text="The one that crossed the limit, as JSON.")),
+                ("set_by", models.CharField(blank=True, max_length=300)),
+                ("reason", models.TextField(blank=True)),
+                ("symbol", models.CharField(blank=True, max_length=128)),
+                ("purge_group", models.CharField(blank=True, max_length=128)),
+                ("placed_at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("released_at", models.DateTimeField(null=True)),
+                ("command_seq", models.BigIntegerField(default=0)),
+                (
+                    "holder",
+                    models.ForeignKey(
+                        help_text="None: the exchange.",
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="blocks",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Cancellation",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("at", models.DateTimeField()),
+                ("session", models.TextField()),
+                ("order_id", models.TextField()),
+                ("qty", models.BigIntegerField(null=True)),
+                (
+                    "block",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="cancellations",
+                        to="risk.block",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="ChangeRequest",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "subject",
+                    models.CharField(
+                        choices=[
+                            ("limit", "Limit"),
+                            ("control", "Control"),
+                            ("approval", "Turning approval off"),
+                        ],
+                        max_length=8,
+                    ),
+                ),
+                ("name", models.CharField(blank=True, help_text="The metric or the control.", max_length=32)),
+                ("qualifier", models.CharField(blank=True, max_length=128)),
+                ("before", models.JSONField(null=True)),
+                ("after", models.JSONField(help_text="None: a removal.", null=True)),
+                ("reason", models.TextField(blank=True)),
+                ("requested_by", models.CharField(max_length=300)),
+                ("requested_at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "state",
+                    models.CharField(
+                        choices=[
+                            ("pending", "Pending"),
+                            ("approved", "Approved"),
+                            ("rejected", "Rejected"),
+                            ("withdrawn", "Withdrawn"),
+                            ("lapsed", "Lapsed"),
+                        ],
+                        default="pending",
+                        max_length=9,
+                    ),
+                ),
+                ("decided_by", models.CharField(blank=True, max_length=300)),
+                ("decided_at", models.DateTimeField(null=True)),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.firm"
+                    ),
+                ),
+                (
+                    "person",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Command",
+            fields=[
+                ("seq", models.BigIntegerField(primary_key=True, serialize=False)),
+                ("type", models.CharField(max_length=32)),
+                ("scope", models.CharField(max_length=40)),
+                ("details", models.JSONField()),
+                ("at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("confirmed_at", models.DateTimeField(null=True)),
+            ],
+            options={
+                "indexes": [models.Index(fields=["scope", "type", "seq"], name="commands_by_scope")],
+            },
+        ),
+        migrations.CreateModel(
+            name="ControlAlert",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("day", models.DateField()),
+                ("control", models.CharField(max_length=128)),
+                ("level", models.PositiveSmallIntegerField()),
+                ("message", models.TextField()),
+                ("at", models.DateTimeField()),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="ControlSetting",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("name", models.CharField(max_length=32)),
+                ("qualifier", models.CharField(blank=True, max_length=128)),
+                ("parameters", models.JSONField()),
+                ("set_by", models.CharField(max_length=300)),
+                ("set_at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="controls",
+                        to="clearing.scope",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="DailyExposure",
             fields=[
                 ("gross_trade", risk.models.fields.MicrosField(default=0)),
@@ -199,6 +557,61 @@ class Migration(migrations.Migration):
                         on_delete=django.db.models.deletion.CASCADE,
                         related_name="+",
                         to="risk.dropcopyposition",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Engagement",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("control", models.CharField(max_length=16)),
+                ("underlying", models.CharField(blank=True, max_length=128)),
+                ("symbol", models.CharField(blank=True, max_length=128)),
+                ("side", models.CharField(blank=True, max_length=4)),
+                ("message", models.TextField(blank=True)),
+                ("event", models.JSONField(help_text="The trigger, as a restarting engine is given it.")),
+                ("at", models.DateTimeField()),
+                ("until", models.DateTimeField(null=True)),
+                ("ended_at", models.DateTimeField(null=True)),
+                (
+                    "scope",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.scope"
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="InboxBatch",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "held_for",
+                    models.TextField(blank=True, help_text="The unknown MPID, while there is no firm."),
+                ),
+                ("count", models.PositiveIntegerField()),
+                ("lines", models.BinaryField()),
+                ("received_at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="clearing.firm",
                     ),
                 ),
             ],
@@ -326,6 +739,27 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="KeptAnswer",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("token", models.CharField(max_length=16)),
+                ("key", models.CharField(max_length=255)),
+                ("fingerprint", models.CharField(max_length=64)),
+                ("status", models.PositiveSmallIntegerField(default=0)),
+                ("body", models.JSONField(null=True)),
+                ("etag", models.CharField(blank=True, max_length=64)),
+                ("at", models.DateTimeField(db_index=True, default=django.utils.timezone.now)),
+            ],
+            options={
+                "constraints": [models.UniqueConstraint(fields=("token", "key"), name="one_answer_per_key")],
+            },
+        ),
+        migrations.CreateModel(
             name="LimitSetting",
             fields=[
                 (
@@ -352,6 +786,20 @@ class Migration(migrations.Migration):
                 (
                     "action",
                     models.CharField(
+                        choices=[
+                            ("cancel_and_block", "Cancel and block"),
+                            ("block", "Block"),
+                            ("notify", "Notify only"),
+                        ],
+                        max_length=16,
+                    ),
+                ),
+                ("expires_at", models.DateTimeField(db_index=True, null=True)),
+                ("standing_micros", models.BigIntegerField(null=True)),
+                (
+                    "standing_action",
+                    models.CharField(
+                        blank=True,
                         choices=[
                             ("cancel_and_block", "Cancel and block"),
                             ("block", "Block"),
@@ -725,7 +1173,7 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
-            name="Alert",
+            name="Webhook",
             fields=[
                 (
                     "id",
@@ -733,284 +1181,105 @@ class Migration(migrations.Migration):
                         auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
                     ),
                 ),
-                ("day", models.DateField()),
+                ("url", models.CharField(max_length=500)),
+                ("secret", models.CharField(max_length=100)),
                 (
-                    "metric",
-                    models.CharField(
-                        choices=[
-                            ("gross_trade", "gross trade"),
-                            ("net_trade", "net trade"),
-                            ("gross_open", "gross open"),
-                            ("net_open", "net open"),
-                            ("gross_total", "gross total"),
-                            ("net_total", "net total"),
-                        ],
-                        max_length=16,
+                    "topics",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.CharField(
+                            choices=[
+                                ("alerts", "Alerts"),
+                                ("blocks", "Blocks"),
+                                ("limits", "Limit changes"),
+                                ("allocations", "Allocations"),
+                            ],
+                            max_length=16,
+                        ),
+                        size=None,
                     ),
                 ),
-                ("level", models.PositiveSmallIntegerField()),
-                ("value_micros", risk.models.fields.MicrosField()),
-                ("limit_micros", models.BigIntegerField()),
-                (
-                    "cause",
-                    models.CharField(
-                        choices=[
-                            ("event", "an event"),
-                            ("reject", "an order that the gate rejected"),
-                            ("setting", "a change of settings"),
-                        ],
-                        max_length=8,
-                    ),
-                ),
-                ("event_id", models.TextField(blank=True)),
-                ("at", models.DateTimeField()),
-                (
-                    "only_for",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="clearing.firm",
-                    ),
-                ),
-                (
-                    "scope",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="alerts",
-                        to="clearing.scope",
-                    ),
-                ),
-            ],
-            options={
-                "indexes": [models.Index(fields=["day", "scope"], name="alerts_by_day")],
-            },
-        ),
-        migrations.CreateModel(
-            name="Block",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[("breach", "Breach"), ("kill_switch", "Kill switch"), ("purge", "Purge")],
-                        default="breach",
-                        max_length=16,
-                    ),
-                ),
-                (
-                    "day",
-                    models.DateField(help_text="It ends with this day. A kill switch has none.", null=True),
-                ),
-                (
-                    "action",
-                    models.CharField(
-                        choices=[
-                            ("cancel_and_block", "Cancel and block"),
-                            ("block", "Block"),
-                            ("notify", "Notify only"),
-                        ],
-                        max_length=16,
-                    ),
-                ),
-                (
-                    "metric",
-                    models.CharField(
-                        blank=True,
-                        choices=[
-                            ("gross_trade", "gross trade"),
-                            ("net_trade", "net trade"),
-                            ("gross_open", "gross open"),
-                            ("net_open", "net open"),
-                            ("gross_total", "gross total"),
-                            ("net_total", "net total"),
-                        ],
-                        max_length=16,
-                    ),
-                ),
-                ("value_micros", risk.models.fields.MicrosField(default=0)),
-                ("limit_micros", models.BigIntegerField(default=0)),
-                (
-                    "cause",
-                    models.CharField(
-                        blank=True,
-                        choices=[
-                            ("event", "an event"),
-                            ("reject", "an order that the gate rejected"),
-                            ("setting", "a change of settings"),
-                        ],
-                        max_length=8,
-                    ),
-                ),
-                ("event_id", models.TextField(blank=True)),
-                ("set_by", models.CharField(blank=True, max_length=300)),
-                ("reason", models.TextField(blank=True)),
-                ("symbol", models.CharField(blank=True, max_length=128)),
-                ("purge_group", models.CharField(blank=True, max_length=128)),
-                ("placed_at", models.DateTimeField(default=django.utils.timezone.now)),
-                ("released_at", models.DateTimeField(null=True)),
-                ("command_seq", models.BigIntegerField(default=0)),
-                (
-                    "holder",
-                    models.ForeignKey(
-                        help_text="None: the exchange.",
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="clearing.firm",
-                    ),
-                ),
-                (
-                    "scope",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="blocks",
-                        to="clearing.scope",
-                    ),
-                ),
-            ],
-            options={
-                "constraints": [
-                    models.UniqueConstraint(
-                        models.F("scope"),
-                        models.F("metric"),
-                        models.F("day"),
-                        condition=models.Q(("kind", "breach"), ("released_at", None)),
-                        name="one_block_per_limit",
-                    )
-                ],
-            },
-        ),
-        migrations.CreateModel(
-            name="ControlAlert",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("day", models.DateField()),
-                ("control", models.CharField(max_length=128)),
-                ("level", models.PositiveSmallIntegerField()),
-                ("message", models.TextField()),
-                ("at", models.DateTimeField()),
-                (
-                    "scope",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="clearing.scope",
-                    ),
-                ),
-            ],
-            options={
-                "indexes": [models.Index(fields=["day", "scope"], name="control_alerts_by_day")],
-            },
-        ),
-        migrations.CreateModel(
-            name="ControlSetting",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("name", models.CharField(max_length=32)),
-                ("qualifier", models.CharField(blank=True, max_length=128)),
-                ("parameters", models.JSONField()),
-                ("set_by", models.CharField(max_length=300)),
-                ("set_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "scope",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="controls",
-                        to="clearing.scope",
-                    ),
-                ),
-            ],
-            options={
-                "constraints": [
-                    models.UniqueConstraint(fields=("scope", "name", "qualifier"), name="one_control")
-                ],
-            },
-        ),
-        migrations.CreateModel(
-            name="Engagement",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("control", models.CharField(max_length=16)),
-                ("underlying", models.CharField(blank=True, max_length=128)),
-                ("symbol", models.CharField(blank=True, max_length=128)),
-                ("side", models.CharField(blank=True, max_length=4)),
-                ("message", models.TextField(blank=True)),
-                ("event", models.JSONField(help_text="The trigger, as a restarting engine is given it.")),
-                ("at", models.DateTimeField()),
-                ("until", models.DateTimeField(null=True)),
-                ("ended_at", models.DateTimeField(null=True)),
-                (
-                    "scope",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.scope"
-                    ),
-                ),
-            ],
-            options={
-                "constraints": [
-                    models.UniqueConstraint(
-                        condition=models.Q(("ended_at", None)),
-                        fields=("scope", "control", "underlying", "symbol", "side"),
-                        name="engaged_once",
-                    )
-                ],
-            },
-        ),
-        migrations.CreateModel(
-            name="InboxBatch",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                (
-                    "held_for",
-                    models.TextField(blank=True, help_text="The unknown MPID, while there is no firm."),
-                ),
-                ("count", models.PositiveIntegerField()),
-                ("lines", models.BinaryField()),
-                ("received_at", models.DateTimeField(default=django.utils.timezone.now)),
                 (
                     "firm",
                     models.ForeignKey(
-                        db_constraint=False,
-                        db_index=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="clearing.firm",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="clearing.firm"
                     ),
                 ),
             ],
-            options={
-                "indexes": [models.Index(fields=["firm", "id"], name="inbox_in_order")],
-            },
+        ),
+        migrations.CreateModel(
+            name="Delivery",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("uid", models.UUIDField(default=uuid.uuid4, help_text="The webhook-id of every attempt.")),
+                ("payload", models.JSONField()),
+                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "due_at",
+                    models.DateTimeField(
+                        default=django.utils.timezone.now, help_text="None once done or given up.", null=True
+                    ),
+                ),
+                ("delivered_at", models.DateTimeField(null=True)),
+                ("attempts", models.PositiveIntegerField(default=0)),
+                ("result", models.TextField(blank=True, help_text="Of the last attempt.")),
+                (
+                    "webhook",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="deliveries",
+                        to="risk.webhook",
+                    ),
+                ),
+            ],
+        ),
+        migrations.AddIndex(
+            model_name="alert",
+            index=models.Index(fields=["day", "scope"], name="alerts_by_day"),
+        ),
+        migrations.AddIndex(
+            model_name="alert",
+            index=models.Index(
+                condition=models.Q(("level", 100)), fields=["announced_at"], name="breaches_by_time"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="alertresponse",
+            constraint=models.UniqueConstraint(fields=("alert", "firm"), name="one_response_per_firm"),
+        ),
+        migrations.AddConstraint(
+            model_name="block",
+            constraint=models.UniqueConstraint(
+                models.F("scope"),
+                models.F("metric"),
+                models.F("day"),
+                condition=models.Q(("kind", "breach"), ("released_at", None)),
+                name="one_block_per_limit",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="controlalert",
+            index=models.Index(fields=["day", "scope"], name="control_alerts_by_day"),
+        ),
+        migrations.AddConstraint(
+            model_name="controlsetting",
+            constraint=models.UniqueConstraint(fields=("scope", "name", "qualifier"), name="one_control"),
+        ),
+        migrations.AddConstraint(
+            model_name="engagement",
+            constraint=models.UniqueConstraint(
+                condition=models.Q(("ended_at", None)),
+                fields=("scope", "control", "underlying", "symbol", "side"),
+                name="engaged_once",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="inboxbatch",
+            index=models.Index(fields=["firm", "id"], name="inbox_in_order"),
         ),
         migrations.AddIndex(
             model_name="journalpage",
@@ -1052,6 +1321,12 @@ class Migration(migrations.Migration):
             model_name="dailyprice",
             index=models.Index(
                 condition=models.Q(("pending", True)), fields=["day"], name="prices_to_announce"
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="delivery",
+            index=models.Index(
+                condition=models.Q(("due_at__isnull", False)), fields=["due_at"], name="to_deliver"
             ),
         ),
     ]

@@ -3,23 +3,29 @@ from risk.models.books import DailyExposure, EventKey, JournalPage, RestingOrder
 from risk.models.controls import ControlAlert, ControlSetting, Engagement, Rejection
 from risk.models.dropcopy import DropCopyNote, DropCopyPosition
 from risk.models.feed import Command, CommandFeed, Heartbeat, InboxBatch, Incident, IncidentKind, Position
-from risk.models.limits import Alert, Block, BlockKind, Cause, LimitSetting, Subscription
+from risk.models.governance import AlertResponse, ChangeRequest, Outcome, Policy, Subject
+from risk.models.integration import Delivery, KeptAnswer, Topic, Webhook
+from risk.models.limits import Alert, Block, BlockKind, Cancellation, Cause, LimitSetting, Subscription
 from risk.models.mail import Mail
 from risk.models.symbols import DailyPrice, Symbol
 from risk.models.uploads import Upload
 
 __all__ = [
     "Alert",
+    "AlertResponse",
     "Backtest",
     "Block",
     "BlockKind",
+    "Cancellation",
     "Cause",
+    "ChangeRequest",
     "Command",
     "CommandFeed",
     "ControlAlert",
     "ControlSetting",
     "DailyExposure",
     "DailyPrice",
+    "Delivery",
     "DropCopyNote",
     "DropCopyPosition",
     "Engagement",
@@ -29,15 +35,21 @@ __all__ = [
     "Incident",
     "IncidentKind",
     "JournalPage",
+    "KeptAnswer",
     "LimitSetting",
     "Mail",
+    "Outcome",
+    "Policy",
     "Position",
     "Rejection",
     "RestingOrder",
     "Sample",
     "StoredTrade",
     "Stray",
+    "Subject",
     "Subscription",
     "Symbol",
+    "Topic",
     "Upload",
+    "Webhook",
 ]

@@ -98,3 +98,7 @@ class Command(models.Model):
     details = models.JSONField()
     at = models.DateTimeField(default=timezone.now)
     confirmed_at = models.DateTimeField(null=True)
+
+    class Meta:
+        # The feed is never pruned: it is also the record of which settings were in force when.
+        indexes = [models.Index(fields=["scope", "type", "seq"], name="commands_by_scope")]

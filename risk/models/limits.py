@@ -10,6 +10,7 @@ from django.utils import timezone
 from clearing.models import Allocation, Firm, Scope
 from risk.core.exposure import Metric
 from risk.core.limits import STANDARD_LEVELS, Action, Limit, utilization
+from risk.core.loosening import Plan
 from risk.models.fields import MicrosField
 
 METRICS = [(metric.value, metric.label) for metric in Metric]
@@ -36,6 +37,10 @@ class LimitSetting(models.Model):
     allocation = models.ForeignKey(Allocation, models.CASCADE, null=True, related_name="limits")
     value_micros = models.BigIntegerField()
     action = models.CharField(max_length=16, choices=ACTIONS)
+    # While it is temporary: when it ends, and what then returns. No standing value is no limit.
+    expires_at = models.DateTimeField(null=True, db_index=True)
+    standing_micros = models.BigIntegerField(null=True)
+    standing_action = models.CharField(max_length=16, choices=ACTIONS, blank=True)
     revision = models.PositiveIntegerField(default=1)
     set_by = models.CharField(max_length=300)
     set_at = models.DateTimeField(default=timezone.now)
@@ -53,6 +58,15 @@ class LimitSetting(models.Model):
     @property
     def limit(self) -> Limit:
         return Limit(self.value_micros, Action(self.action))
+
+    @property
+    def plan(self) -> Plan:
+        standing = (
+            None
+            if self.standing_micros is None
+            else Limit(self.standing_micros, Action(self.standing_action))
+        )
+        return Plan(self.limit, self.expires_at, standing)
 
     @property
     def version(self) -> str:
@@ -93,9 +107,13 @@ class Alert(models.Model):
     cause = models.CharField(max_length=8, choices=Cause)
     event_id = models.TextField(blank=True)
     at = models.DateTimeField()
+    announced_at = models.DateTimeField(null=True, help_text="None for a late event's, which mails nobody.")
 
     class Meta:
-        indexes = [models.Index(fields=["day", "scope"], name="alerts_by_day")]
+        indexes = [
+            models.Index(fields=["day", "scope"], name="alerts_by_day"),
+            models.Index(fields=["announced_at"], condition=Q(level=100), name="breaches_by_time"),
+        ]
 
     @property
     def utilization(self) -> Decimal:
@@ -125,6 +143,7 @@ class Block(models.Model):
     limit_micros = models.BigIntegerField(default=0)
     cause = models.CharField(max_length=8, choices=Cause, blank=True)
     event_id = models.TextField(blank=True)
+    event = models.TextField(blank=True, help_text="The one that crossed the limit, as JSON.")
 
     # A kill switch's or a purge's.
     holder = models.ForeignKey(
@@ -151,3 +170,13 @@ class Block(models.Model):
                 name="one_block_per_limit",
             )
         ]
+
+
+class Cancellation(models.Model):
+    """An order that the engine cancelled for a block."""
+
+    block = models.ForeignKey(Block, models.CASCADE, related_name="cancellations")
+    at = models.DateTimeField()
+    session = models.TextField()
+    order_id = models.TextField()
+    qty = models.BigIntegerField(null=True)

@@ -34,7 +34,8 @@ def apply_batch(firm: Firm, lines: list[bytes], intake_day: date) -> None:
         for crossing, event in crossings:
             cause = Cause.REJECT if isinstance(event, Reject) else Cause.EVENT
             mail = crossing.day >= intake_day
-            effects.act_on(books.scopes[crossing.scope], crossing, cause, event.ts, event.id, mail=mail)
+            effects.act_on(books.scopes[crossing.scope], crossing, cause, event.ts, event, mail=mail)
+        reports.credit_cancels(books, fresh)
     incidents.report(faults)
 
 

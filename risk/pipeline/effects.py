@@ -7,18 +7,23 @@ from django.utils import timezone
 from clearing import audit
 from clearing.actors import SYSTEM
 from clearing.models import Audience, Scope
-from risk import commands
+from risk import clock, commands
+from risk.core.events import Event
 from risk.core.limits import BREACH, EVERYONE, Crossing
 from risk.core.money import plain
+from risk.feeds.jsonl import format_event
 from risk.mail import notices
-from risk.models import Alert, Block, Cause, Subscription
+from risk.models import Alert, Block, Cause, Subscription, Topic, Webhook
 from risk.pipeline.books import Books
 from risk.selectors.engine import block_terms
+from risk.selectors.visibility import sees_flow
+from risk.webhooks.outbox import publish
 
 
 def act_on(
-    scope: Scope, crossing: Crossing, cause: Cause, at: datetime, event_id: str = "", *, mail: bool
+    scope: Scope, crossing: Crossing, cause: Cause, at: datetime, event: Event | None = None, *, mail: bool
 ) -> None:
+    event_id = event.id if event else ""
     facts = {
         "scope": scope,
         "day": crossing.day,
@@ -28,12 +33,28 @@ def act_on(
         "cause": cause,
         "event_id": event_id,
     }
-    Alert.objects.bulk_create(
-        Alert(**facts, at=at, level=level, only_for_id=firm_id) for firm_id, level in _alert_levels(crossing)
-    )
+    announced_at = timezone.now() if mail else None
+    for firm_id, level in _alert_levels(crossing):
+        alert = Alert.objects.create(
+            **facts, at=at, level=level, only_for_id=firm_id, announced_at=announced_at
+        )
+        if mail:
+            amounts = {"value": plain(alert.value_micros), "limit": plain(alert.limit_micros)}
+            data = {
+                "id": alert.pk,
+                "metric": alert.metric,
+                "level": level,
+                "event_id": event_id or None,
+                **amounts,
+            }
+            publish(
+                Topic.ALERTS, "alert", scope, data, flow_of=alert.day, only_for=[firm_id] if firm_id else None
+            )
     block: Block | None
     if crossing.blocks:
-        block = Block.objects.create(**facts, action=crossing.limit.action)
+        block = Block.objects.create(
+            **facts, action=crossing.limit.action, event=format_event(event).decode() if event else ""
+        )
         _announce_block(block)
     else:
         same_limit = Block.objects.unreleased().filter(scope=scope, metric=crossing.metric, day=crossing.day)
@@ -54,12 +75,26 @@ def release(block: Block, why: str) -> None:
     block.released_at = timezone.now()
     block.save(update_fields=["released_at"])
     commands.issue("unblock", block.scope.key, block_terms(block))
+    publish_block(block, "block.released")
     before = (
         {"metric": block.metric, "limit": plain(block.limit_micros)} if block.metric else {"kind": block.kind}
     )
     audit.record(
         SYSTEM, "block.released", scope=block.scope, before=before, reason=why, audience=Audience.FLOW
     )
+
+
+def publish_block(block: Block, kind: str) -> None:
+    """A Clearing Member that may not see the scope's flow hears only that its MPID is affected."""
+    scope, day = block.scope, block.day or clock.today()
+    publish(Topic.BLOCKS, kind, scope, {**block_terms(block), "action": block.action}, flow_of=day)
+    if Block.objects.unreleased().filter(scope=scope).exclude(pk=block.pk).exists():
+        return
+    listening = Webhook.objects.filter(topics__contains=[Topic.BLOCKS]).values("firm")
+    for mpid in scope.mpids.filter(clearing_firm__in=listening).select_related("scope", "clearing_firm"):
+        if mpid.clearing_firm and not sees_flow(mpid.clearing_firm, scope, day):
+            wider = {"kind": "wider_scope", "via": scope.key}
+            publish(Topic.BLOCKS, kind, mpid.scope, wider, only_for=[mpid.clearing_firm.pk])
 
 
 def release_ended_days(books: Books) -> None:
@@ -74,6 +109,7 @@ def _announce_block(block: Block) -> None:
     facts |= {"event_id": block.event_id} if block.event_id else {}
     block.command_seq = commands.issue("block", block.scope.key, {**block_terms(block), **facts})
     block.save(update_fields=["command_seq"])
+    publish_block(block, "block.placed")
     after = {"metric": block.metric, **facts}
     audit.record(SYSTEM, "block.placed", scope=block.scope, after=after, audience=Audience.FLOW)
 

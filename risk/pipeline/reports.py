@@ -4,19 +4,21 @@ from collections.abc import Iterator
 from datetime import date
 
 import msgspec
+from django.db.models import Q
 from django.utils import timezone
 
 from clearing import audit
 from clearing.actors import SYSTEM
 from clearing.models import Audience, Scope
-from risk.core.events import Near, Reject, Reset, Trigger
+from risk.core.events import Cancel, Near, Reject, Reset, Trigger
 from risk.mail import protections as mail
-from risk.models import ControlAlert, Engagement, Incident, IncidentKind
+from risk.models import Block, ControlAlert, Engagement, Incident, IncidentKind
 from risk.pipeline import incidents, sql
 from risk.pipeline.books import Books
 from risk.pipeline.journal import Entries
 
 _REPORTS = {Reject, Near, Trigger, Reset}
+_BLOCK_KINDS: dict[str | None, str] = {"limit": "breach", "kill_switch": "kill_switch", "purge": "purge"}
 
 
 def record(books: Books, entries: Entries, intake_day: date) -> Iterator[Incident]:
@@ -35,6 +37,30 @@ def record(books: Books, entries: Entries, intake_day: date) -> Iterator[Inciden
             else:
                 _switch(books.scopes[event.scope], event, day)
     sql.REJECTIONS.copy(rejections)
+
+
+def credit_cancels(books: Books, entries: Entries) -> None:
+    """Each cancel that names a block's reason goes to the latest such block over it."""
+    cancels = [event for event in entries.events if type(event) is Cancel and event.reason in _BLOCK_KINDS]
+    if not cancels:
+        return
+    recent = (
+        Q(day__in=set(entries.days))
+        | Q(day=None, released_at=None)
+        | Q(released_at__date__in=set(entries.days))
+    )
+    blocks = list(
+        Block.objects.filter(recent, scope__firm=books.firm).select_related("scope").order_by("-pk")
+    )
+    rows = []
+    for cancel in cancels:
+        scopes, kind = books.ledger.member.scopes(cancel.mpid, cancel.session), _BLOCK_KINDS[cancel.reason]
+        fitting = (
+            one for one in blocks if one.kind == kind and one.scope.key in scopes and one.action != "block"
+        )
+        if block := next(fitting, None):
+            rows.append((block.pk, cancel.ts, cancel.session, cancel.order_id, cancel.qty))
+    sql.CANCELLATIONS.copy(rows)
 
 
 def _warn(scope: Scope, event: Near, day: date, *, live: bool) -> None:

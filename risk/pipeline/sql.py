@@ -133,3 +133,8 @@ INBOX = Table(
     {"count": "int4", "lines": "bytea", "received_at": "timestamptz"},
 )
 REJECTIONS = Table("risk_rejection", {"firm_id": "int8", "day": "date"}, {"mpid": "text", "line": "bytea"})
+CANCELLATIONS = Table(
+    "risk_cancellation",
+    {"block_id": "int8"},
+    {"at": "timestamptz", "session": "text", "order_id": "text", "qty": "int8"},
+)

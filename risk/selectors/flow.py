@@ -3,17 +3,28 @@
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from itertools import islice
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery
+from django.utils import timezone
 
 from clearing.actors import Actor
 from clearing.models import Coverage, Scope, ScopeKind
-from risk.core.days import day_span
+from risk.core.days import day_span, trading_day
 from risk.core.events import Event, Reject, event_type
+from risk.core.exposure import Exposure
 from risk.feeds.jsonl import parse_events
-from risk.models import Alert, DailyExposure, EventKey, Incident, JournalPage, Sample, StoredTrade
+from risk.models import (
+    Alert,
+    AlertResponse,
+    DailyExposure,
+    EventKey,
+    Incident,
+    JournalPage,
+    Sample,
+    StoredTrade,
+)
 from risk.selectors.visibility import flow_scopes
 
 
@@ -36,9 +47,24 @@ def scopes_with_values(actor: Actor, day: date, also: Collection[int]) -> QueryS
 
 def alerts(actor: Actor, day: date) -> QuerySet[Alert]:
     mine = Q(only_for=None) | Q(only_for=actor.firm)
-    return Alert.objects.filter(mine, day=day, scope__in=flow_scopes(actor, day)).select_related(
-        "scope__firm"
+    return with_responses(actor, Alert.objects.filter(mine, day=day, scope__in=flow_scopes(actor, day)))
+
+
+def with_responses(actor: Actor, found: QuerySet[Alert]) -> QuerySet[Alert]:
+    """Who has acknowledged each at the caller's firm or, for an operator, at the member."""
+    response = AlertResponse.objects.filter(alert=OuterRef("pk"), firm=actor.firm or OuterRef("scope__firm"))
+    return found.select_related("scope__firm").annotate(
+        acknowledged_by=Subquery(response.values("acknowledged_by"))
     )
+
+
+def paces(scope_ids: Collection[int]) -> dict[int, tuple[Exposure, int]]:
+    """For scopes whose flow the caller sees: their values of up to 15 minutes ago, and their age."""
+    now, minute = timezone.now(), timedelta(minutes=1)
+    since = max(now - 15 * minute, day_span(trading_day(now))[0])
+    window = Sample.objects.filter(scope__in=scope_ids, minute__gte=since, minute__lte=now - 2 * minute)
+    oldest = window.order_by("scope", "minute").distinct("scope")
+    return {row.scope_id: (row.exposure, (now - row.minute - minute).seconds) for row in oldest}
 
 
 def samples(actor: Actor, scope: Scope, day: date) -> QuerySet[Sample]:

@@ -1,10 +1,13 @@
 """The audit log, and the mail that was sent."""
 
+from datetime import date
+
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from clearing.access import Sight, visible_scopes
 from clearing.actors import Actor
 from clearing.models import Audience, AuditEntry
+from risk.core.days import day_span
 from risk.models import Mail
 from risk.selectors.visibility import inherited, rivals_strays
 
@@ -24,6 +27,20 @@ def audit_entries(actor: Actor) -> QuerySet[AuditEntry]:
         | Q(audience=Audience.FLOW, scope__in=flow) & ~Q(Exists(predecessors))
     )
     return entries.filter(Q(firm=actor.firm) | as_clearing_member)
+
+
+def search(
+    entries: QuerySet[AuditEntry], text: str, first: date | None, last: date | None
+) -> QuerySet[AuditEntry]:
+    """Every word must be somewhere in the entry."""
+    fields = ("actor", "approver", "action", "reason", "scope__key", "before", "after")
+    for word in text.split()[:10]:
+        spellings = {word, word.lstrip("$").replace(",", "") or word}
+        entries = entries.filter(
+            Q.create([(f"{name}__icontains", one) for name in fields for one in spellings], Q.OR)
+        )
+    entries = entries.filter(at__gte=day_span(first)[0]) if first else entries
+    return entries.filter(at__lt=day_span(last)[1]) if last else entries
 
 
 def mails(actor: Actor) -> QuerySet[Mail]:

@@ -13,10 +13,11 @@ from clearing.locks import lock_firms
 from clearing.models import Allocation, Audience, Firm, Scope
 from risk.core.money import plain
 from risk.mail import notices
-from risk.models import LimitSetting
-from risk.services import stops
+from risk.models import LimitSetting, Subject, Topic
+from risk.services import requests, stops
 from risk.services.in_force import evaluated, limits_in_force
 from risk.services.limits import locked_scope
+from risk.webhooks.outbox import publish
 
 
 @transaction.atomic
@@ -126,6 +127,9 @@ def _record(
     after: dict[str, object],
     reason: str,
 ) -> None:
+    requests.lapse(Subject.LIMIT, scope=allocation.scope)
+    parties = [allocation.scope.firm_id, allocation.clearing_firm_id]
+    publish(Topic.ALLOCATIONS, action, allocation.scope, {**after, "by": actor.name}, only_for=parties)
     audit.record(
         actor,
         action,

@@ -15,25 +15,33 @@ from risk import commands
 from risk.core.controls import (
     BadControl,
     Control,
+    PriceProtection,
     Stp,
     control_parameters,
     parse_control,
     parse_defaults,
     why_not_for,
 )
-from risk.models import ControlSetting, Engagement
+from risk.core.loosening import loosens_control
+from risk.models import ChangeRequest, ControlSetting, Engagement, Subject
 from risk.selectors.engine import control_terms, defaults
+from risk.services import requests
 from risk.services.limits import locked_scope
 
 
 @transaction.atomic
 def set_control(
     actor: Actor, scope_key: str, name: str, parameters: Mapping[str, Any], *, reason: str = ""
-) -> ControlSetting:
+) -> ControlSetting | ChangeRequest:
     scope = members_scope(actor, scope_key)
     control = checked(scope, name, parameters)
     setting = ControlSetting.objects.filter(scope=scope, name=name, qualifier=control.qualifier).first()
     before = _describe(setting) if setting else None
+    if loosens_control(
+        setting.control if setting else _displaced(scope, control), control
+    ) and requests.must_wait(actor):
+        after = {"control": name, **control_parameters(control)}
+        return requests.hold(actor, Subject.CONTROL, scope, name, control.qualifier, before, after, reason)
     setting = setting or ControlSetting(scope=scope, name=name, qualifier=control.qualifier)
     setting.parameters = control_parameters(control)
     if _describe(setting) != before:
@@ -44,23 +52,30 @@ def set_control(
 
 
 @transaction.atomic
-def remove_control(actor: Actor, scope_key: str, name: str, qualifier: str = "", *, reason: str = "") -> None:
+def remove_control(
+    actor: Actor, scope_key: str, name: str, qualifier: str = "", *, reason: str = ""
+) -> ChangeRequest | None:
     scope = members_scope(actor, scope_key)
     if (
         setting := ControlSetting.objects.filter(scope=scope, name=name, qualifier=qualifier).first()
     ) is None:
         raise NotFound(f"{scope.label} has no such control.")
+    if requests.must_wait(actor):
+        return requests.hold(actor, Subject.CONTROL, scope, name, qualifier, _describe(setting), None, reason)
     clear(actor, setting, reason)
+    return None
 
 
 @transaction.atomic
 def set_defaults(actor: Actor, parameters: Mapping[str, Any], *, reason: str = "") -> None:
-    """The exchange's price protection and collar. One that is not given stays as it is."""
+    """The exchange's price protection and collar. What is not given stays as it is."""
     actor.require_operator()
     lock_registry()
     exchange, before = Exchange.current(), defaults()
     try:
-        exchange.defaults = control_parameters(parse_defaults({**before, **parameters}))
+        exchange.defaults = control_parameters(
+            parse_defaults({part: {**terms, **parameters.get(part, {})} for part, terms in before.items()})
+        )
     except BadControl as error:
         raise Invalid(str(error), field=error.field) from None
     if exchange.defaults != before:
@@ -112,6 +127,18 @@ def sessions_lacking(scope: Scope, level: Level) -> list[str]:
     return list(sessions.filter(**within).values_list("code", flat=True))
 
 
+def _displaced(scope: Scope, control: Control) -> Control | None:
+    """What a new control would take the place of, rather than add to."""
+    if isinstance(control, PriceProtection):
+        return parse_defaults(defaults()).price_protection
+    wider = ControlSetting.objects.filter(name=control.name, qualifier="")
+    if isinstance(control, Stp) and scope.kind == ScopeKind.SESSION:
+        others = [row.control for row in wider.filter(scope__in=scope.mpids.values("scope"))]
+        return next((other for other in others if loosens_control(other, control)), None)
+    general = wider.filter(scope=scope).first()
+    return general.control if general else None
+
+
 def _describe(setting: ControlSetting) -> dict[str, object]:
     return {"control": setting.name, **setting.parameters}
 
@@ -125,6 +152,7 @@ def _announce(
 ) -> None:
     action = "control.removed" if after is None else "control.changed" if before else "control.set"
     scope = setting.scope
+    requests.lapse(Subject.CONTROL, scope=scope, name=setting.name, qualifier=setting.qualifier)
     audit.record(
         actor, action, scope=scope, before=before, after=after, reason=reason, audience=Audience.SETTINGS
     )

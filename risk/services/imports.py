@@ -19,6 +19,7 @@ from risk.feeds.control_sheets import ControlRow
 from risk.feeds.kinds import Kind
 from risk.feeds.sheets import LimitRow, MemberRow
 from risk.feeds.tables import Row
+from risk.models import ChangeRequest
 from risk.selectors.controls import controls
 from risk.selectors.limits import limits
 from risk.services.controls import checked, require_member, set_control
@@ -44,19 +45,20 @@ class ControlChange:
     old: Control | None
 
 
-def import_table(kind: Kind, reader: Actor, acting_for: ActingFor, rows: Sequence[Any], reason: str) -> None:
-    """`rows` are what `risk.feeds.kinds.read` gave for that kind."""
+def import_table(kind: Kind, reader: Actor, acting_for: ActingFor, rows: Sequence[Any], reason: str) -> int:
+    """`rows` are what `risk.feeds.kinds.read` gave for that kind. Returns how many wait for approval."""
     match kind:
         case Kind.LIMITS:
-            import_limits(reader, acting_for, rows, reason)
+            return import_limits(reader, acting_for, rows, reason)
         case Kind.CONTROLS | Kind.RESTRICTED:
-            import_controls(reader, acting_for, rows, reason)
+            return import_controls(reader, acting_for, rows, reason)
         case Kind.MEMBERS:
             import_members(reader, rows, reason)
         case Kind.SYMBOLS:
             import_symbols(reader, rows, reason)
         case Kind.PRICES:
             import_prices(reader, rows, reason)
+    return 0
 
 
 def import_members(actor: Actor, rows: Sequence[MemberRow], reason: str = "") -> None:
@@ -82,25 +84,33 @@ def import_members(actor: Actor, rows: Sequence[MemberRow], reason: str = "") ->
 
 
 @transaction.atomic
-def import_limits(reader: Actor, acting_for: ActingFor, rows: Sequence[LimitRow], reason: str = "") -> None:
+def import_limits(reader: Actor, acting_for: ActingFor, rows: Sequence[LimitRow], reason: str = "") -> int:
     """`reader` looks the scopes up, and `acting_for` says who sets the limits of each one's firm."""
     lock_scopes(reader, rows)
+    waiting = 0
     for change in limit_changes(reader, acting_for, rows):
         row, actor = change.row, acting_for(change.scope.firm)
         with _blaming(row.source):
-            set_limit(actor, row.scope, row.metric, row.value_micros, row.action, reason=row.reason or reason)
+            made = set_limit(
+                actor, row.scope, row.metric, row.value_micros, row.action, reason=row.reason or reason
+            )
+        waiting += isinstance(made, ChangeRequest)
+    return waiting
 
 
 @transaction.atomic
 def import_controls(
     reader: Actor, acting_for: ActingFor, rows: Sequence[ControlRow], reason: str = ""
-) -> None:
+) -> int:
     lock_scopes(reader, rows)
+    waiting = 0
     for change in control_changes(reader, acting_for, rows):
         row, actor = change.row, acting_for(change.scope.firm)
         with _blaming(row.source):
             parameters = control_parameters(row.control)
-            set_control(actor, row.scope, row.control.name, parameters, reason=row.reason or reason)
+            made = set_control(actor, row.scope, row.control.name, parameters, reason=row.reason or reason)
+        waiting += isinstance(made, ChangeRequest)
+    return waiting
 
 
 def limit_changes(reader: Actor, acting_for: ActingFor, rows: Sequence[LimitRow]) -> list[LimitChange]:

@@ -1,24 +1,42 @@
-"""Setting and removing cumulative limits (Rule 2618(a)(3))."""
+"""Setting and removing cumulative limits (Rule 2618(a)(3)), for good or for a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 
 from django.db import transaction
 from django.utils import timezone
 
 from clearing import audit
 from clearing.access import allocation_of, find_scope, require_control
-from clearing.actors import Actor
-from clearing.errors import Invalid, NotFound, Stale
+from clearing.actors import SYSTEM, Actor
+from clearing.errors import Invalid, NotFound, Refusal, Stale
 from clearing.locks import lock_firms
-from clearing.models import Allocation, Audience, Scope
+from clearing.models import Audience, Scope
 from risk.core.exposure import Metric
-from risk.core.limits import Action
+from risk.core.limits import Action, Limit
+from risk.core.loosening import Plan, loosens_limit
 from risk.core.money import MAX_AMOUNT_MICROS, dollars, plain
-from risk.models import LimitSetting
+from risk.mail.governance import announce_expiry
+from risk.models import ChangeRequest, LimitSetting, Subject, Topic
+from risk.services import requests
 from risk.services.in_force import evaluated
+from risk.webhooks.outbox import publish
+
+LONGEST_TEMPORARY = timedelta(days=92)
 
 Precondition = Callable[[str | None], bool]
 """Given the version of the limit in force, or None if there is none: is that what the caller expects?"""
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    scope_key: str
+    metric: Metric
+    value_micros: int | None
+    """None removes the limit."""
+    action: Action | None = None
+    expires_at: datetime | None = None
 
 
 @transaction.atomic
@@ -29,40 +47,94 @@ def set_limit(
     value_micros: int,
     action: Action | None = None,
     *,
+    expires_at: datetime | None = None,
     reason: str = "",
     expects: Precondition | None = None,
-) -> LimitSetting:
+) -> LimitSetting | ChangeRequest:
     """With no action, a limit keeps the one it has: raising a notify-only limit must not arm it."""
-    scope, allocation, setting = _take_control(actor, scope_key, metric, expects)
+    setting = _take_control(actor, scope_key, metric, expects)
     if not 0 <= value_micros <= MAX_AMOUNT_MICROS:
         raise Invalid(f"A limit is from $0 to {dollars(MAX_AMOUNT_MICROS)}.", field="value")
-    before = _describe(setting) if setting else None
-    if setting is None:
-        setting = LimitSetting(
-            scope=scope, metric=metric, allocation=allocation, action=Action.CANCEL_AND_BLOCK, revision=0
-        )
-    setting.value_micros, setting.action = value_micros, action or setting.action
-    if _describe(setting) != before:
-        setting.revision += 1
-        setting.set_by, setting.set_at = actor.name, timezone.now()
-        with evaluated(scope):
-            setting.save()
-            _record(
-                actor, "limit.changed" if before else "limit.set", setting, before, _describe(setting), reason
-            )
-    return setting
+    if expires_at:
+        check_temporary(expires_at, reason)
+    old = _plan(setting)
+    limit = Limit(value_micros, action or (old.limit.action if old.limit else Action.CANCEL_AND_BLOCK))
+    return _change(actor, setting, next_plan(old, limit, expires_at), reason) or setting
 
 
 @transaction.atomic
 def remove_limit(
     actor: Actor, scope_key: str, metric: Metric, *, reason: str = "", expects: Precondition | None = None
-) -> None:
-    scope, _, setting = _take_control(actor, scope_key, metric, expects)
-    if setting is None:
-        raise NotFound(f"{scope.label} has no {metric.label} limit.")
-    with evaluated(scope):
-        _record(actor, "limit.removed", setting, _describe(setting), None, reason)
-        setting.delete()
+) -> ChangeRequest | None:
+    setting = _take_control(actor, scope_key, metric, expects)
+    if setting.pk is None:
+        raise NotFound(f"{setting.scope.label} has no {metric.label} limit.")
+    return _change(actor, setting, Plan(None), reason)
+
+
+@transaction.atomic
+def change_all(
+    actor: Actor, changes: Sequence[Change], reason: str = ""
+) -> list[LimitSetting | ChangeRequest | None]:
+    """All or none. A refusal says which change it is about."""
+    results: list[LimitSetting | ChangeRequest | None] = []
+    firms, seen, number = set(), set(), 0
+    try:
+        for number, change in enumerate(changes):  # noqa: B007  (the refusal names it)
+            scope = find_scope(actor, change.scope_key)
+            if (scope, change.metric) in seen:
+                raise Invalid("This limit is in the list twice.")
+            seen.add((scope, change.metric))
+            firms.add(scope.firm_id)
+        lock_firms(firms)
+        for number, change in enumerate(changes):  # noqa: B007
+            what = (actor, change.scope_key, change.metric)
+            if change.value_micros is None:
+                results.append(remove_limit(*what, reason=reason))
+            else:
+                results.append(
+                    set_limit(
+                        *what, change.value_micros, change.action, expires_at=change.expires_at, reason=reason
+                    )
+                )
+    except Refusal as refusal:
+        message = f"Change {number}: {refusal.message} Nothing was changed."
+        raise type(refusal)(message, field=f"changes.{number}", code=refusal.code) from None
+    return results
+
+
+def expire_temporary_limits() -> None:
+    """Also those that an allocation has set aside, so that a revocation cannot bring one back."""
+    ended = LimitSetting.objects.filter(expires_at__lte=timezone.now())
+    for firm_id in set(ended.values_list("scope__firm", flat=True)):
+        with transaction.atomic():
+            lock_firms([firm_id])
+            for setting in ended.filter(scope__firm=firm_id).select_related("scope__firm"):
+                in_force, standing = setting.allocation == allocation_of(setting.scope), setting.plan.standing
+                if in_force:
+                    announce_expiry(setting)
+                actor = replace(SYSTEM, name=f"riskportal, after {setting.set_by}"[:300])
+                _save(
+                    actor,
+                    setting,
+                    Plan(standing),
+                    "limit.expired",
+                    "The temporary limit ended.",
+                    in_force=in_force,
+                )
+
+
+def check_temporary(expires_at: datetime, reason: str) -> None:
+    if not timezone.now() < expires_at <= timezone.now() + LONGEST_TEMPORARY:
+        message = f"A temporary limit ends in the future, within {LONGEST_TEMPORARY.days} days."
+        raise Invalid(message, field="expires_at")
+    if not reason.strip():
+        raise Invalid("A temporary limit needs a reason.", field="reason")
+
+
+def next_plan(old: Plan, limit: Limit, expires_at: datetime | None) -> Plan:
+    """One temporary limit after another still returns to the standing one."""
+    return Plan(limit, expires_at, (old.standing if old.expires_at else old.limit) if expires_at else None)
 
 
 def locked_scope(actor: Actor, scope_key: str) -> Scope:
@@ -71,9 +143,8 @@ def locked_scope(actor: Actor, scope_key: str) -> Scope:
     return find_scope(actor, scope_key)
 
 
-def _take_control(
-    actor: Actor, scope_key: str, metric: Metric, expects: Precondition | None
-) -> tuple[Scope, Allocation | None, LimitSetting | None]:
+def _take_control(actor: Actor, scope_key: str, metric: Metric, expects: Precondition | None) -> LimitSetting:
+    """The limit in force or, unsaved, the one that would be."""
     scope = locked_scope(actor, scope_key)
     allocation = allocation_of(scope)
     require_control(actor, scope, allocation)
@@ -85,28 +156,62 @@ def _take_control(
             else "there is none"
         )
         raise Stale(f"This limit has changed since you read it: {now}. Nothing was saved.")
-    return scope, allocation, setting
+    return setting or LimitSetting(scope=scope, metric=metric, allocation=allocation, revision=0)
 
 
-def _describe(setting: LimitSetting) -> dict[str, object]:
-    return {"metric": setting.metric, "value": plain(setting.value_micros), "action": setting.action}
+def _plan(setting: LimitSetting) -> Plan:
+    return setting.plan if setting.pk else Plan(None)
 
 
-def _record(
-    actor: Actor,
-    action: str,
-    setting: LimitSetting,
-    before: dict[str, object] | None,
-    after: dict[str, object] | None,
-    reason: str,
+def _change(actor: Actor, setting: LimitSetting, new: Plan, reason: str) -> ChangeRequest | None:
+    old, metric = _plan(setting), setting.metric
+    if loosens_limit(old, new) and requests.must_wait(actor):
+        terms = (_describe(metric, old), _describe(metric, new))
+        return requests.hold(actor, Subject.LIMIT, setting.scope, metric, "", *terms, reason)
+    if new != old:
+        action = "limit.removed" if new.limit is None else "limit.changed" if old.limit else "limit.set"
+        _save(actor, setting, new, action, reason)
+    return None
+
+
+def _save(
+    actor: Actor, setting: LimitSetting, new: Plan, action: str, reason: str, *, in_force: bool = True
 ) -> None:
-    audit.record(
-        actor,
-        action,
-        scope=setting.scope,
-        before=before,
-        after=after,
-        reason=reason,
-        audience=Audience.SETTINGS,
-        clearing_firm=setting.allocation.clearing_firm if setting.allocation else None,
-    )
+    scope, metric = setting.scope, setting.metric
+    before, after = _describe(metric, _plan(setting)), _describe(metric, new)
+    with evaluated(scope):
+        if new.limit is None:
+            setting.delete()
+        else:
+            setting.value_micros, setting.action = new.limit.value_micros, new.limit.action
+            setting.expires_at = new.expires_at
+            setting.standing_micros = new.standing.value_micros if new.standing else None
+            setting.standing_action = new.standing.action if new.standing else ""
+            setting.revision, setting.set_by, setting.set_at = (
+                setting.revision + 1,
+                actor.name,
+                timezone.now(),
+            )
+            setting.save()
+        holder = setting.allocation.clearing_firm if setting.allocation else None
+        audit.record(
+            actor,
+            action,
+            scope=scope,
+            before=before,
+            after=after,
+            reason=reason,
+            audience=Audience.SETTINGS,
+            clearing_firm=holder,
+        )
+        if in_force:
+            requests.lapse(Subject.LIMIT, scope=scope, name=metric)
+            data = {"metric": metric, "before": before, "after": after, "by": actor.name, "reason": reason}
+            publish(Topic.LIMITS, action, scope, data)
+
+
+def _describe(metric: str, plan: Plan) -> Mapping[str, object] | None:
+    if plan.limit is None:
+        return None
+    terms = {"metric": metric, "value": plain(plan.limit.value_micros), "action": plan.limit.action}
+    return terms | {"expires_at": plan.expires_at.isoformat()} if plan.expires_at else terms

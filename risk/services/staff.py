@@ -1,11 +1,13 @@
 """Changes to a firm's people that also touch mail."""
 
 from django.db import transaction
+from django.db.models import F, Func, Value
 
 from clearing import people
 from clearing.actors import Actor
 from clearing.models import Firm, Role
 from risk.mail.accounts import send_invitation
+from risk.models import Policy
 from risk.services import subscriptions
 
 
@@ -21,3 +23,7 @@ def remove(actor: Actor, firm: Firm | None, email: str, *, reason: str = "") -> 
     people.remove(actor, firm, email, reason=reason)
     if firm:
         subscriptions.drop_recipient(actor, firm, email)
+        for field in ("escalate_to", "report_to"):
+            Policy.objects.filter(firm=firm).update(
+                **{field: Func(F(field), Value(email), function="array_remove")}
+            )

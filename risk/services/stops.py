@@ -17,6 +17,7 @@ from risk.core import options
 from risk.core.controls import CONTROLS
 from risk.mail import notices
 from risk.models import Block, BlockKind, Engagement
+from risk.pipeline.effects import publish_block
 from risk.selectors import blocks
 from risk.selectors.engine import block_terms
 from risk.services.controls import members_scope
@@ -58,16 +59,16 @@ def require_kill_switch(actor: Actor, scope: Scope) -> None:
 def purge(
     actor: Actor, scope_key: str, action: Stop, symbol: str = "", purge_group: str = "", *, reason: str = ""
 ) -> Block:
+    """It always cancels. Any action but `cancel` also blocks."""
     scope = members_scope(actor, scope_key)
     if scope.kind != ScopeKind.MPID:
         raise Invalid(
             "A purge is of an MPID's orders. For another scope, use the kill switch.", field="scope"
         )
     block = Block(scope=scope, kind=BlockKind.PURGE, day=clock.today())
-    # An option's symbol may be padded, so its spaces are kept.
-    block.symbol = clean_line(symbol, "symbol", 128) and symbol.strip().upper()[:128]
+    block.symbol = clean_line(symbol, "symbol", 128).upper()[:128]
     block.purge_group = clean_line(purge_group, "purge_group", 128)
-    return _stop(actor, block, action, reason)
+    return _stop(actor, block, action if action is Stop.CANCEL else Stop.CANCEL_AND_BLOCK, reason)
 
 
 @transaction.atomic
@@ -79,6 +80,7 @@ def lift(actor: Actor, pk: int, kind: BlockKind | None = None, *, reason: str = 
     block.save(update_fields=["released_at"])
     _record(actor, block, "lifted", reason)
     commands.issue("unblock", block.scope.key, block_terms(block))
+    publish_block(block, "block.released")
     if block.kind == BlockKind.KILL_SWITCH and not blocks.active().filter(scope=block.scope).exists():
         notices.announce_release(block.scope, clock.today())
     return block
@@ -122,9 +124,7 @@ def reset(
         raise Invalid(f"{control} is reset on {' or '.join(CONTROLS[control].kinds)} scopes.", field="scope")
     holding = Engagement.objects.holding(timezone.now()).filter(scope__firm=scope.firm)
     engaged = {row.subject: row for row in holding.select_related("scope")}
-    spellings = {row.symbol.replace(" ", ""): row.symbol for row in engaged.values()}
-    symbol = spellings.get(symbol.replace(" ", "").upper(), symbol.upper())
-    where = {"underlying": underlying.upper(), "symbol": symbol, "side": side}
+    where = {"underlying": underlying.upper(), "symbol": symbol.upper(), "side": side}
     terms = {"control": control, **{name: value for name, value in where.items() if value}}
     try:
         lifted = options.lifted_by(options.subject_of({"scope": scope.key, **terms}), engaged)
@@ -163,6 +163,7 @@ def _stop(actor: Actor, block: Block, action: Stop, reason: str) -> Block:
             block.action = action if action is Stop.CANCEL_AND_BLOCK else block.action
         else:
             block.save()
+            publish_block(block, "block.placed")
             block.command_seq = commands.issue(
                 "block", block.scope.key, {**block_terms(block), "action": action}
             )

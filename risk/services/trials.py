@@ -13,6 +13,7 @@ from clearing.models import Firm
 from risk.core.controls import read_exactly
 from risk.core.gate import Gate
 from risk.core.orders import NewOrder, Refusal
+from risk.engine import validity
 from risk.selectors.engine import state_of
 from risk.selectors.symbols import symbol_rows
 
@@ -33,4 +34,5 @@ def try_order(actor: Actor, terms: Mapping[str, Any], market: Mapping[str, int |
     for name, price_micros in market.items():
         if price_micros:
             setattr(gate.markets[order.symbol], name, price_micros)
-    return gate.check(order)
+    fault = validity.fault(order, gate.markets[order.symbol].round_lot)
+    return Refusal("invalid", fault) if fault else gate.check(order)

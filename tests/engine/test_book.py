@@ -1,5 +1,7 @@
 """Matching, the collar and reserve quantity (Rules 2614(c)(8), (e), 2616(a), 2618(b))."""
 
+from decimal import Decimal
+
 import pytest
 
 from tests.support.exchange import Exchange
@@ -140,3 +142,15 @@ def test_routed_shares_of_a_cancelled_order_are_cancelled_on_return_and_the_coll
         "cancel a 60 user",
     ]
     assert x.buy("b", 1, None, route=True) == ["order b", "cancel b 1 collar"]
+
+
+def test_a_slid_order_that_gains_a_reserve_does_not_lock_the_book(x):
+    x.market(ask="9.96")
+    x.buy("a", 250, "10.03"), x.sell("s", 700, "9.96"), x.replace("a", max_floor=100)
+    assert x.queue() == ["a 100@9.95", "a+ 150@9.95"]
+
+
+def test_null_is_absent_and_a_whole_number_may_have_a_point(x):
+    assert x.buy("a", Decimal("100.0"), "1", iso=None, stp={"modifier": "decrement", "level": None}) == [
+        "order a"
+    ]

@@ -148,3 +148,11 @@ def test_firm_protection_counts_different_classes_over_all_mpids(x, gap, locked)
 )
 def test_contract_names(symbol, name):
     assert contract_name(symbol) == name
+
+
+def test_padded_and_unpadded_are_one_option(x):
+    padded = {"underlying": "AAPL", "symbol": "AAPL  260116C00250000"}
+    x.control("single_side"), x.buy("a", 1, "5", **padded), x.sell("s", 1, "5", **option())
+    assert probe(x) == "single_side"
+    reset(x, "single_side", symbol=padded["symbol"]), x.buy("b", 1, "5", **padded)
+    assert x.do("purge", scope="mpid:NRTA", symbol=option()["symbol"]) == ["cancel b 1 purge"]

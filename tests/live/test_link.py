@@ -66,3 +66,17 @@ def test_a_wrong_token_is_raised_and_a_spool_has_one_engine(service, tmp_path):
     with pytest.raises(SpoolInUse):
         Spool(tmp_path, 1)
     spool.close()
+
+
+def test_what_a_full_disk_will_not_take_is_sent_from_memory(tmp_path, monkeypatch):
+    spool, sent = Spool(tmp_path, 10**6), []
+    spool.add(b"first")
+    with monkeypatch.context() as full:
+        full.setattr("risk.client.spool.os.write", lambda descriptor, line: 0)
+        spool.add(b"second")
+        assert spool.full
+        while lines := spool.oldest():
+            sent += lines
+            spool.discard_oldest()
+    spool.close()
+    assert (sent, spool.full) == ([b"first", b"second"], False)

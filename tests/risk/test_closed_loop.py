@@ -107,6 +107,7 @@ def test_would_it_pass_gives_the_gates_answer_and_changes_nothing(north, operato
         "unknown_member",
     ]
     operator.ok("PUT", "defaults/", {"price_protection": {"percent": 20}})
+    assert north.ok("GET", "defaults/")["price_protection"] == {"dollars": "0.5", "percent": 20}
     assert (ask(ask="9"), north.rows("blocks/")) == (None, [])
 
 
@@ -139,7 +140,7 @@ def test_a_purges_block_is_independent_of_limits_and_ends_with_the_day(clock, en
     assert x.buy("a", 1, "1") + x.buy("b", 1, "1", symbol="MSFT") == ["reject a blocked", "order b"]
     clock.shift(timedelta(days=1))
     upkeep.sweep()
-    assert engine.orders() == [("block", "mpid:NRTA"), ("unblock", "mpid:NRTA")]
+    assert [kind for kind, _ in engine.orders()] == ["block", "cancel_open", "unblock"]
 
 
 def test_a_rate_stop_survives_a_restart_until_it_is_reset(engine, north):

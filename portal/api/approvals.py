@@ -1,0 +1,90 @@
+from typing import Any
+
+from django.db import transaction
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from clearing.errors import Forbidden
+from portal.api.base import ApiView, ListQuery, lists
+from portal.api.fields import BlankAsNullField, ReasonSerializer
+from risk.models import ChangeRequest, Outcome, Policy, Subject
+from risk.services import approvals
+
+
+class ChangeRequestSerializer(serializers.Serializer[Any]):
+    """A loosening that waits for a second person."""
+
+    id = serializers.IntegerField()
+    state = serializers.ChoiceField(Outcome.choices)
+    subject = serializers.ChoiceField(Subject.choices)
+    scope = serializers.CharField(source="scope.key", allow_null=True)
+    before = serializers.JSONField(allow_null=True)
+    after = serializers.JSONField(allow_null=True)
+    reason = serializers.CharField(allow_blank=True)
+    requested_by = serializers.CharField()
+    requested_at = serializers.DateTimeField()
+    decided_by = BlankAsNullField()
+
+
+class PolicySerializer(serializers.Serializer[Any]):
+    requires_approval = serializers.BooleanField(required=False)
+    escalate_to = serializers.ListField(child=serializers.EmailField(), required=False)
+    escalate_after_minutes = serializers.IntegerField(min_value=1, max_value=1440, required=False)
+    report_to = serializers.ListField(child=serializers.EmailField(), required=False)
+
+
+class RequestQuery(ListQuery):
+    state = serializers.ChoiceField(Outcome.choices, required=False)
+
+
+def waiting(request: ChangeRequest) -> Response:
+    return Response(ChangeRequestSerializer(request).data, status=202)
+
+
+class ChangeRequests(ApiView):
+    @lists(ChangeRequestSerializer, "The firm's requests for approval, newest first", RequestQuery)
+    def get(self, request: Request) -> Response:
+        rows, state = approvals.change_requests(self.actor), self.query(RequestQuery).get("state")
+        return self.page(rows.filter(state=state) if state else rows, ChangeRequestSerializer, order="-id")
+
+
+class Decision(ApiView):
+    @extend_schema(
+        operation_id="decide",
+        summary="Approve another person's request, or reject or withdraw one",
+        parameters=[OpenApiParameter("verdict", str, OpenApiParameter.PATH, enum=["approve", "reject"])],
+        request=ReasonSerializer,
+        responses=ChangeRequestSerializer,
+    )
+    def post(self, request: Request, pk: int, verdict: str) -> Response:
+        decided = approvals.decide(self.actor, pk, approve=verdict == "approve", reason=self.reason())
+        return Response(ChangeRequestSerializer(decided).data)
+
+
+class FirmPolicy(ApiView):
+    @extend_schema(
+        operation_id="getPolicy",
+        summary="Approval, escalation and the daily mail",
+        responses=PolicySerializer,
+    )
+    def get(self, request: Request) -> Response:
+        if self.actor.firm is None:
+            raise Forbidden("Each firm has its own policy.")
+        return Response(PolicySerializer(Policy.of(self.actor.firm)).data)
+
+    @extend_schema(
+        operation_id="setPolicy",
+        summary="Change the parts that are given",
+        request=PolicySerializer,
+        responses={200: PolicySerializer, 202: ChangeRequestSerializer},
+    )
+    def put(self, request: Request) -> Response:
+        terms = dict(self.get(request).data) | self.body(PolicySerializer)
+        with transaction.atomic():
+            held = approvals.require_approval(
+                self.actor, terms.pop("requires_approval"), reason=self.reason()
+            )
+            approvals.set_mailings(self.actor, **terms, reason=self.reason())
+        return waiting(held) if held else self.get(request)

@@ -1,0 +1,96 @@
+"""Acknowledgements, a block's timeline, the review of a period, and settings as they stood."""
+
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal.api.base import ApiView, ScopeQuery, lists
+from portal.api.fields import DayField, MomentField, MoneyField, ReasonSerializer
+from portal.api.readings import AlertSerializer, AuditRecordSerializer
+from portal.api.schema import page_of
+from risk.selectors import review, timelines
+from risk.services.oversight import acknowledge
+
+
+class MomentSerializer(serializers.Serializer[Any]):
+    at = serializers.DateTimeField()
+    step = serializers.CharField()
+    text = serializers.CharField()
+
+
+class PastSettingSerializer(serializers.Serializer[Any]):
+    scope = serializers.CharField(source="scope.key")
+    kind = serializers.ChoiceField(["limit", "control"])
+    name = serializers.CharField()
+    terms = serializers.DictField()
+    since = serializers.DateTimeField()
+
+
+class UseSerializer(serializers.Serializer[Any]):
+    scope = serializers.CharField(source="scope.key")
+    metric = serializers.CharField()
+    limit = MoneyField(source="limit_micros")
+    peak = MoneyField(source="peak_micros", allow_null=True)
+    peak_day = serializers.DateField(allow_null=True)
+    utilization = serializers.CharField(allow_null=True)
+
+
+class ReviewSerializer(serializers.Serializer[Any]):
+    limits = UseSerializer(source="uses", many=True)
+    without_a_limit = serializers.SerializerMethodField()
+    breaches = AlertSerializer(many=True)
+    changes = AuditRecordSerializer(many=True)
+
+    def get_without_a_limit(self, report: review.Report) -> list[str]:
+        return [scope.key for scope, _ in report.unlimited]
+
+
+class PeriodQuery(serializers.Serializer[Any]):
+    first = DayField()
+    last = DayField()
+
+
+class MomentQuery(ScopeQuery):
+    at = MomentField()
+
+
+class Acknowledgement(ApiView):
+    @extend_schema(
+        operation_id="acknowledge",
+        summary="Acknowledge an alert",
+        request=ReasonSerializer,
+        responses=AlertSerializer,
+    )
+    def post(self, request: Request, pk: int) -> Response:
+        return Response(AlertSerializer(acknowledge(self.actor, pk, reason=self.reason())).data)
+
+
+class Timeline(ApiView):
+    @extend_schema(
+        operation_id="getTimeline", summary="Why was I blocked?", responses=page_of(MomentSerializer)
+    )
+    def get(self, request: Request, pk: int) -> Response:
+        moments = timelines.timeline(self.actor, timelines.find(self.actor, pk))
+        return Response({"results": MomentSerializer(moments, many=True).data, "next": None})
+
+
+class Review(ApiView):
+    @extend_schema(
+        operation_id="getReview",
+        summary="The review of a period",
+        parameters=[PeriodQuery],
+        responses=ReviewSerializer,
+    )
+    def get(self, request: Request) -> Response:
+        return Response(ReviewSerializer(review.report(self.actor, **self.query(PeriodQuery))).data)
+
+
+class PastSettings(ApiView):
+    @lists(PastSettingSerializer, "Limits and controls as they stood at a moment", MomentQuery)
+    def get(self, request: Request) -> Response:
+        found, scope = review.settings_at(self.actor, self.query(MomentQuery)["at"]), self.scope_filter()
+        rows = [row for row in found if scope in (None, row.scope.key)]
+        return Response({"results": PastSettingSerializer(rows, many=True).data, "next": None})

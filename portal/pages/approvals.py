@@ -1,0 +1,88 @@
+"""Requests that wait for a second person, and the firm's policy."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+
+from clearing.actors import Actor
+from clearing.errors import Forbidden
+from portal.pages.forms import ReasonForm, WordsField, dialog
+from portal.pages.paging import newest_first
+from portal.pages.shell import page
+from risk.models import Outcome, Policy
+from risk.services import approvals
+
+
+class PolicyForm(ReasonForm):
+    requires_approval = forms.BooleanField(
+        label="A second person must approve each loosening",
+        required=False,
+        help_text="That covers raising or removing a limit or control, and turning this off again. You need "
+        "at least two people who can make changes.",
+    )
+    escalate_to = WordsField(
+        label="Escalation list",
+        required=False,
+        help_text="Mailed about a breach that nobody here acknowledges.",
+    )
+    escalate_after_minutes = forms.IntegerField(label="After minutes", min_value=1, max_value=1440)
+    report_to = WordsField(
+        label="End-of-day mail to",
+        required=False,
+        help_text="A summary of the day's review, at 20:00 in New York.",
+    )
+
+
+@page()
+def overview(request: HttpRequest, actor: Actor) -> HttpResponse:
+    if actor.firm is None:
+        raise Forbidden("Each firm approves its own changes.")
+    rows = approvals.change_requests(actor)
+    context = {
+        "policy": Policy.of(actor.firm),
+        "pending": rows.filter(state=Outcome.PENDING).order_by("pk"),
+        "page": newest_first(request, rows.exclude(state=Outcome.PENDING)),
+    }
+    return render(request, "governance/approvals.html", context)
+
+
+@page("GET", "POST")
+def one(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
+    found, form = approvals.find(actor, pk), ReasonForm(request)
+    if form.is_valid():
+        with form.showing_refusals():
+            decided = approvals.decide(
+                actor, pk, approve="approve" in request.POST, reason=form.cleaned_data["reason"]
+            )
+            messages.success(request, f"{decided.title} is {decided.state}.")
+            return redirect("approvals")
+    return render(
+        request,
+        "governance/request.html",
+        {"row": found, "form": form, "own": approvals.is_own(actor, found)},
+    )
+
+
+@page("GET", "POST")
+def policy(request: HttpRequest, actor: Actor) -> HttpResponse:
+    current = Policy.of(actor.require_firm("Each firm has its own policy."))
+    form = PolicyForm(request, initial=forms.model_to_dict(current))
+
+    @transaction.atomic
+    def save(terms: dict[str, Any]) -> str:
+        held = approvals.require_approval(actor, terms.pop("requires_approval"), reason=terms["reason"])
+        approvals.set_mailings(actor, **terms)
+        return (
+            "Approval stays on until another person agrees to turn it off."
+            if held
+            else "The policy is saved."
+        )
+
+    return dialog(
+        request, form, save, title=f"Policy of {actor.firm}", button="Save", back=reverse("approvals")
+    )

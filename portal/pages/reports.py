@@ -1,0 +1,40 @@
+"""The review of a period, and settings as they stood."""
+
+from django import forms
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.utils import timezone
+
+from clearing.actors import Actor
+from clearing.errors import Invalid
+from portal.pages.control_forms import WORDINGS
+from portal.pages.shell import chosen_day, page
+from risk.core.money import dollars, from_plain
+from risk.selectors import review
+
+
+@page()
+def period(request: HttpRequest, actor: Actor) -> HttpResponse:
+    report = review.report(actor, chosen_day(request, "first"), chosen_day(request, "last"))
+    return render(request, "governance/review.html", {"report": report})
+
+
+@page()
+def past_settings(request: HttpRequest, actor: Actor) -> HttpResponse:
+    try:
+        moment = forms.DateTimeField(required=False).clean(request.GET.get("at")) or timezone.now()
+    except (forms.ValidationError, OverflowError):
+        moment = None
+    if moment is None or not 1990 <= moment.year < 2200:
+        raise Invalid("A moment is written like 2026-01-31T14:30, in New York time.")
+    rows = [(setting, *_in_words(setting)) for setting in review.settings_at(actor, moment)]
+    return render(request, "governance/past.html", {"moment": moment, "rows": rows})
+
+
+def _in_words(setting: review.Setting) -> tuple[str, str]:
+    terms = setting.terms
+    if setting.kind == "control":
+        return WORDINGS[setting.name].title, WORDINGS[setting.name].reads(terms)
+    return f"{setting.name} limit".replace(
+        "_", " "
+    ), f"{dollars(from_plain(terms['value']))}, {terms['action']}".replace("_", " ")

@@ -1,0 +1,96 @@
+"""What is said about approvals, temporary limits, unanswered breaches and the day as a whole."""
+
+from clearing import people
+from risk.core.money import dollars
+from risk.mail.notices import contacts
+from risk.mail.outbox import Notice, new_york_time, queue
+from risk.models import Alert, ChangeRequest, LimitSetting, Outcome, Policy
+from risk.selectors.review import Report
+
+
+def announce_request(request: ChangeRequest) -> None:
+    notice = _about(request, "waits for your approval", "Nothing has changed yet.", request.reason)
+    requester = request.person.email if request.person else None
+    queue(notice, request.firm, set(people.managers(request.firm)) - {requester or ""})
+
+
+def announce_decision(request: ChangeRequest, reason: str) -> None:
+    if (
+        request.person
+        and request.state != Outcome.WITHDRAWN
+        and request.person.email in people.managers(request.firm)
+    ):
+        lead = "It is in force." if request.state == Outcome.APPROVED else "Nothing has changed by it."
+        queue(_about(request, f"is {request.state}", lead, reason), request.firm, [request.person.email])
+
+
+def announce_expiry(setting: LimitSetting) -> None:
+    scope, standing = setting.scope, setting.standing_micros
+    notice = Notice(
+        subject=f"The temporary {setting.get_metric_display()} limit of {scope.label} has ended",
+        lead="There is no limit now." if standing is None else f"The limit is {dollars(standing)} again.",
+        facts=[
+            ("Firm", str(scope.firm)),
+            ("It was", dollars(setting.value_micros)),
+            ("Set by", setting.set_by),
+        ],
+        link_path=f"/scopes/{scope.key}/",
+        link_label=f"Open {scope.label}",
+        headers={"X-Risk-Notice": f"{scope.key} {setting.metric} expired"},
+    )
+    for firm in {scope.firm, setting.controlled_by}:
+        queue(notice, firm, contacts(firm, [scope]))
+
+
+def announce_escalation(alert: Alert, policy: Policy) -> None:
+    scope = alert.scope
+    notice = Notice(
+        subject=f"Nobody has acknowledged that {scope.label} breached its {alert.get_metric_display()} limit",
+        lead=f"You are on the escalation list of {policy.firm}.",
+        facts=[
+            ("Firm", str(scope.firm)),
+            ("Value", dollars(alert.value_micros)),
+            ("Limit", dollars(alert.limit_micros)),
+            ("When", new_york_time(alert.at)),
+        ],
+        link_path=f"/alerts/?day={alert.day}",
+        link_label="Acknowledge it",
+        tone="danger",
+        headers={"X-Risk-Notice": f"{scope.key} {alert.metric} escalated"},
+    )
+    queue(notice, policy.firm, policy.escalate_to)
+
+
+def send_report(policy: Policy, report: Report) -> None:
+    notice = Notice(
+        subject=f"The day's review of {policy.firm}, {report.last}",
+        lead="These limits came closest. The full review has them all.",
+        facts=[
+            *(
+                (
+                    f"{use.scope.label}, {use.metric.label}",
+                    f"{use.utilization}% of {dollars(use.limit_micros)}",
+                )
+                for use in report.uses[:10]
+                if use.utilization is not None
+            ),
+            ("Breaches", f"{report.breaches.count():,}"),
+            ("Changes", f"{report.changes.count():,}"),
+            ("Scopes with no limit", f"{len(report.unlimited):,}"),
+        ],
+        link_path=f"/review/?first={report.first}&last={report.last}",
+        link_label="Open the review",
+        headers={"X-Risk-Notice": f"report {report.last}"},
+    )
+    queue(notice, policy.firm, policy.report_to)
+
+
+def _about(request: ChangeRequest, what: str, lead: str, reason: str) -> Notice:
+    return Notice(
+        subject=f"{request.title} {what}",
+        lead=lead,
+        facts=[("Asked by", request.requested_by), *([("Reason", reason)] if reason else [])],
+        link_path=f"/approvals/{request.pk}/",
+        link_label="Open the request",
+        headers={"X-Risk-Notice": f"request {request.pk} {request.state}"},
+    )

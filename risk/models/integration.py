@@ -1,0 +1,59 @@
+"""What firms' own systems use: webhooks out, and repeatable requests in."""
+
+import uuid
+
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from clearing.models import Firm
+
+
+class Topic(models.TextChoices):
+    ALERTS = "alerts"
+    BLOCKS = "blocks"
+    LIMITS = "limits", "Limit changes"
+    ALLOCATIONS = "allocations"
+
+
+class Webhook(models.Model):
+    firm = models.ForeignKey(Firm, models.PROTECT, related_name="+")
+    url = models.CharField(max_length=500)
+    secret = models.CharField(max_length=100)
+    topics = ArrayField(models.CharField(max_length=16, choices=Topic))
+
+
+class Delivery(models.Model):
+    uid = models.UUIDField(default=uuid.uuid4, help_text="The webhook-id of every attempt.")
+    webhook = models.ForeignKey(Webhook, models.CASCADE, related_name="deliveries")
+    payload = models.JSONField()
+    created_at = models.DateTimeField(default=timezone.now)
+    due_at = models.DateTimeField(null=True, default=timezone.now, help_text="None once done or given up.")
+    delivered_at = models.DateTimeField(null=True)
+    attempts = models.PositiveIntegerField(default=0)
+    result = models.TextField(blank=True, help_text="Of the last attempt.")
+
+    class Meta:
+        indexes = [models.Index(fields=["due_at"], condition=Q(due_at__isnull=False), name="to_deliver")]
+
+    @property
+    def state(self) -> str:
+        if self.due_at is None:
+            return "delivered" if self.delivered_at else "failed"
+        return "retrying" if self.attempts else "queued"
+
+
+class KeptAnswer(models.Model):
+    """The answer to a request that came with an Idempotency-Key."""
+
+    token = models.CharField(max_length=16)
+    key = models.CharField(max_length=255)
+    fingerprint = models.CharField(max_length=64)
+    status = models.PositiveSmallIntegerField(default=0)
+    body = models.JSONField(null=True)
+    etag = models.CharField(max_length=64, blank=True)
+    at = models.DateTimeField(default=timezone.now, db_index=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["token", "key"], name="one_answer_per_key")]

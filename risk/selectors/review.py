@@ -1,0 +1,156 @@
+"""Looking back: limits against their use over a period, and settings as they stood."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import F, Max, Q, QuerySet
+from django.db.models.functions import Abs, TruncDate
+from django.utils import timezone
+
+from clearing.access import Sight, visible_scopes
+from clearing.actors import Actor
+from clearing.errors import Invalid
+from clearing.models import AuditEntry, Scope
+from risk.core.days import day_span
+from risk.core.exposure import Metric
+from risk.core.limits import BREACH, level_reached, utilization
+from risk.core.money import from_plain
+from risk.models import Alert, Command, Sample
+from risk.models.fields import MicrosField
+from risk.selectors.flow import with_responses
+from risk.selectors.history import audit_entries, search
+from risk.selectors.visibility import flow_scopes, inherited
+
+_CHANGES = ("limit", "control", "allocation", "policy", "kill_switch", "purge")
+_FAR_ABOVE_USE = 10
+
+Peaks = dict[tuple[int, Metric], tuple[int, date]]
+
+
+@dataclass(frozen=True, slots=True)
+class Setting:
+    scope: Scope
+    kind: str
+    name: str
+    terms: dict[str, Any]
+    since: datetime
+
+
+@dataclass(frozen=True, slots=True)
+class Use:
+    scope: Scope
+    metric: Metric
+    limit_micros: int
+    peak_micros: int | None
+    """None where the flow is hidden."""
+    peak_day: date | None
+
+    @property
+    def utilization(self) -> Decimal | None:
+        return None if self.peak_micros is None else utilization(self.peak_micros, self.limit_micros)
+
+    @property
+    def level(self) -> int:
+        return level_reached(self.peak_micros or 0, self.limit_micros)
+
+    @property
+    def far_above_use(self) -> bool:
+        return self.peak_micros is not None and self.limit_micros > _FAR_ABOVE_USE * self.peak_micros
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    first: date
+    last: date
+    peaks: Peaks
+    uses: list[Use]
+    unlimited: list[tuple[Scope, int | None]]
+    """Each with its peak gross total."""
+    breaches: QuerySet[Alert]
+    changes: QuerySet[AuditEntry]
+
+
+def settings_at(actor: Actor, moment: datetime) -> list[Setting]:
+    """From the commands, which are what the engine was told."""
+    scopes = visible_scopes(actor, Sight.SETTINGS).select_related("firm")
+    if actor.firm:
+        scopes = scopes.exclude(
+            pk__in=inherited(actor.firm).filter(mpid__cleared_since__gt=moment).values("scope")
+        )
+    by_key = {scope.key: scope for scope in scopes}
+    subject = ("scope", "type", "details__metric", "details__control", "details__qualifier")
+    told = Command.objects.filter(scope__in=by_key, type__in=("limit", "control"), at__lte=moment)
+    found = []
+    for command in told.order_by(*subject, "-seq").distinct(*subject):
+        details, scope = command.details, by_key[command.scope]
+        if details.get("value") is not None:
+            terms = {"value": details["value"], "action": details["action"]}
+            found.append(Setting(scope, "limit", details["metric"], terms, command.at))
+        elif details.get("parameters") is not None:
+            found.append(Setting(scope, "control", details["control"], details["parameters"], command.at))
+    return found
+
+
+def report(actor: Actor, first: date, last: date) -> Report:
+    """Limits are as they stood at the period's end."""
+    if first > last:
+        raise Invalid("The period ends before it begins.", field="last")
+    start, end = day_span(first)[0], day_span(last)[1]
+    scopes = visible_scopes(actor, Sight.SETTINGS)
+    samples = Sample.objects.filter(scope__in=scopes, minute__gte=start, minute__lt=end)
+    sizes = {f"peak_{metric}": Max(Abs(_column(metric)), output_field=MicrosField()) for metric in Metric}
+    by_day = (
+        samples.values("scope", day=TruncDate("minute")).annotate(**sizes).values_list("scope", "day", *sizes)
+    )
+    readings = [
+        (scope_id, day, metric, size)
+        for scope_id, day, *found in by_day
+        for metric, size in zip(Metric, found, strict=True)
+    ]
+    alerts = Alert.objects.filter(scope__in=scopes, day__range=(first, last))
+    for scope_id, day, name, value in alerts.values_list("scope", "day", "metric", "value_micros"):
+        readings.append((scope_id, day, Metric(name), abs(value)))
+    seen = {
+        day: set(flow_scopes(actor, day).values_list("pk", flat=True))
+        for day in {last, *(row[1] for row in readings)}
+    }
+    peaks: Peaks = {}
+    for scope_id, day, metric, size in readings:
+        if scope_id in seen[day]:
+            peaks[scope_id, metric] = max(peaks.get((scope_id, metric), (size, day)), (size, day))
+
+    def peak(scope: Scope, metric: Metric) -> tuple[int | None, date | None]:
+        return peaks.get((scope.pk, metric), (0 if scope.pk in seen[last] else None, None))
+
+    limits = [row for row in settings_at(actor, min(end, timezone.now())) if row.kind == "limit"]
+    uses = [
+        Use(row.scope, Metric(row.name), from_plain(row.terms["value"]), *peak(row.scope, Metric(row.name)))
+        for row in limits
+    ]
+    uses.sort(key=lambda use: -1 if use.utilization is None else use.utilization, reverse=True)
+    without = (
+        scopes.exclude(pk__in={row.scope.pk for row in limits}).select_related("firm").order_by("firm", "key")
+    )
+    breaches = alerts.filter(level=BREACH)
+    shown = [
+        pk
+        for pk, scope_id, day in breaches.values_list("pk", "scope", "day")
+        if scope_id in seen.get(day, ())
+    ]
+    about_settings = Q.create([("action__startswith", f"{subject}.") for subject in _CHANGES], Q.OR)
+    return Report(
+        first,
+        last,
+        peaks,
+        uses,
+        [(scope, peak(scope, Metric.GROSS_TOTAL)[0]) for scope in without],
+        with_responses(actor, Alert.objects.filter(pk__in=shown)).order_by("pk"),
+        search(audit_entries(actor), "", first, last).filter(about_settings).order_by("pk"),
+    )
+
+
+def _column(metric: Metric) -> Any:
+    side, _, part = metric.partition("_")
+    return F(f"{side}_trade") + F(f"{side}_open") if part == "total" else F(metric.value)

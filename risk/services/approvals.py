@@ -1,0 +1,145 @@
+"""Second-person approval, and the rest of a firm's policy."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from clearing import audit
+from clearing.actors import SYSTEM, Actor
+from clearing.errors import Conflict, Forbidden, Invalid, NotFound
+from clearing.locks import lock_firms
+from clearing.people import clean_address
+from risk.core.exposure import Metric
+from risk.core.limits import Action
+from risk.core.money import from_plain
+from risk.models import ChangeRequest, Outcome, Policy, Subject
+from risk.services import controls, limits, requests
+
+_NOT_THE_EXCHANGE = "Each firm has its own policy."
+
+
+def change_requests(actor: Actor) -> QuerySet[ChangeRequest]:
+    rows = ChangeRequest.objects.select_related("scope__firm", "firm")
+    return rows.filter(firm=actor.firm) if actor.firm else rows.none()
+
+
+def find(actor: Actor, pk: int) -> ChangeRequest:
+    if (request := change_requests(actor).filter(pk=pk).first()) is None:
+        raise NotFound("There is no such request.")
+    return request
+
+
+def is_own(actor: Actor, request: ChangeRequest) -> bool:
+    return request.requested_by == actor.name or (
+        actor.user is not None and actor.user.pk == request.person_id
+    )
+
+
+@transaction.atomic
+def decide(actor: Actor, pk: int, *, approve: bool, reason: str = "") -> ChangeRequest:
+    """To reject one's own request is to withdraw it."""
+    request = find(actor, pk)
+    actor.require_write()
+    lock_firms([request.scope.firm_id if request.scope else request.firm_id])
+    request = find(actor, pk)
+    if request.state != Outcome.PENDING:
+        raise Conflict(f"This request is no longer pending: it is {request.state}.", code="wrong_state")
+    if not approve:
+        requests.close(
+            actor, request, Outcome.WITHDRAWN if is_own(actor, request) else Outcome.REJECTED, reason
+        )
+        return request
+    if actor.user is None or is_own(actor, request):
+        raise Forbidden(
+            "Another person at your firm must approve this, in the portal or with a token of theirs."
+        )
+    requests.close(actor, request, Outcome.APPROVED, reason)
+    _carry_out(replace(actor, name=request.requested_by, approver=actor.user.email), request)
+    return request
+
+
+def lapse_outdated() -> None:
+    """A temporary limit that would have ended by now."""
+    for request in ChangeRequest.objects.filter(
+        state=Outcome.PENDING, after__has_key="expires_at"
+    ).select_related("scope"):
+        if (
+            request.scope
+            and request.after
+            and datetime.fromisoformat(request.after["expires_at"]) <= timezone.now()
+        ):
+            with transaction.atomic():
+                lock_firms([request.scope.firm_id])
+                request.refresh_from_db()
+                if request.state == Outcome.PENDING:
+                    requests.close(SYSTEM, request, Outcome.LAPSED, "Its time has passed.")
+
+
+@transaction.atomic
+def require_approval(actor: Actor, required: bool, *, reason: str = "") -> ChangeRequest | None:
+    policy = _locked_policy(actor)
+    if policy.requires_approval == required:
+        return None
+    before, after = {"requires_approval": not required}, {"requires_approval": required}
+    if requests.must_wait(actor):
+        return requests.hold(actor, Subject.APPROVAL, None, "", "", before, after, reason)
+    policy.requires_approval = required
+    policy.save()
+    requests.lapse(Subject.APPROVAL, firm=policy.firm)
+    audit.record(actor, "policy.changed", firm=policy.firm, before=before, after=after, reason=reason)
+    return None
+
+
+@transaction.atomic
+def set_mailings(
+    actor: Actor,
+    escalate_to: Iterable[str],
+    escalate_after_minutes: int,
+    report_to: Iterable[str],
+    *,
+    reason: str = "",
+) -> None:
+    policy = _locked_policy(actor)
+    after = {
+        "escalate_to": _addresses(escalate_to, "escalate_to"),
+        "escalate_after_minutes": escalate_after_minutes,
+        "report_to": _addresses(report_to, "report_to"),
+    }
+    if (before := {name: getattr(policy, name) for name in after}) != after:
+        Policy.objects.update_or_create(firm=policy.firm, defaults=after)
+        audit.record(actor, "policy.changed", firm=policy.firm, before=before, after=after, reason=reason)
+
+
+def _locked_policy(actor: Actor) -> Policy:
+    firm = actor.require_firm(_NOT_THE_EXCHANGE)
+    lock_firms([firm.pk])
+    return Policy.of(firm)
+
+
+def _addresses(texts: Iterable[str], field: str) -> list[str]:
+    if len(addresses := sorted({clean_address(text, field=field) for text in texts})) > 20:
+        raise Invalid("Give at most 20 addresses.", field=field)
+    return addresses
+
+
+def _carry_out(actor: Actor, request: ChangeRequest) -> None:
+    terms, reason = request.after, request.reason
+    if request.scope is None:
+        require_approval(actor, False, reason=reason)
+    elif request.subject == Subject.CONTROL and terms:
+        parameters = {name: value for name, value in terms.items() if name != "control"}
+        controls.set_control(actor, request.scope.key, request.name, parameters, reason=reason)
+    elif request.subject == Subject.CONTROL:
+        controls.remove_control(actor, request.scope.key, request.name, request.qualifier, reason=reason)
+    elif terms:
+        expires_at = datetime.fromisoformat(terms["expires_at"]) if "expires_at" in terms else None
+        limit = (from_plain(terms["value"]), Action(terms["action"]))
+        limits.set_limit(
+            actor, request.scope.key, Metric(request.name), *limit, expires_at=expires_at, reason=reason
+        )
+    else:
+        limits.remove_limit(actor, request.scope.key, Metric(request.name), reason=reason)

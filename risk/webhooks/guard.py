@@ -1,0 +1,91 @@
+"""Posting to an address that a member chose, without letting it reach into the exchange's own network."""
+
+import http.client
+import socket
+import ssl
+import threading
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from ipaddress import IPv6Address, ip_address, ip_network
+from urllib.parse import SplitResult, urlsplit
+
+from django.conf import settings
+
+TIMEOUT_SECONDS = 5
+
+_TRANSLATED = ip_network("64:ff9b::/96")
+
+
+class Refused(OSError):
+    pass
+
+
+def parse(url: str) -> SplitResult:
+    """Raises ValueError. Nothing is looked up here: the answer could differ by the time it is used."""
+    parts = urlsplit(url)
+    if (
+        not (url.isascii() and url.isprintable())
+        or " " in url
+        or parts.scheme != "https"
+        or not parts.hostname
+    ):
+        raise ValueError("It must be an https:// address, in ASCII")
+    if parts.username is not None or parts.fragment or parts.port == 0:
+        raise ValueError("It cannot hold a user name, a password or a fragment")
+    parts.hostname.encode("idna")
+    return parts
+
+
+def is_allowed(text: str) -> bool:
+    address = ip_address(text.partition("%")[0])
+    if isinstance(address, IPv6Address):
+        inner = ip_address(address.packed[-4:]) if address in _TRANSLATED else None
+        address = address.ipv4_mapped or address.sixtofour or inner or address
+    if any(address in ip_network(network) for network in settings.WEBHOOK_ALLOWED_NETWORKS):
+        return True
+    site_local = isinstance(address, IPv6Address) and address.is_site_local
+    return address.is_global and not (address.is_multicast or address.is_reserved or site_local)
+
+
+def resolve(host: str, port: int) -> list[str]:
+    return [str(found[4][0]) for found in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)]
+
+
+def post(url: str, body: bytes, headers: Mapping[str, str]) -> int:
+    """Returns the status. The name is looked up once, and the address that was checked is used."""
+    parts = parse(url)
+    host, port = parts.hostname or "", parts.port or 443
+    addresses = resolve(host, port)
+    if not all(map(is_allowed, addresses)):
+        raise Refused("The host has a private or local address, which the exchange has not allowed")
+    context = ssl.create_default_context()
+    if settings.WEBHOOK_CA_FILE:
+        context.load_verify_locations(settings.WEBHOOK_CA_FILE)
+    with (
+        context.wrap_socket(_connect(addresses, port), server_hostname=host) as secured,
+        closing(http.client.HTTPSConnection(host, port, context=context)) as connection,
+    ):
+        # A timeout is for each read, so a server could otherwise hold us by answering a byte at a time.
+        deadline = threading.Timer(TIMEOUT_SECONDS, _cut, [secured])
+        deadline.start()
+        try:
+            connection.sock = secured
+            connection.request(
+                "POST", f"{parts.path or '/'}{parts.query and '?'}{parts.query}", body, headers
+            )
+            with connection.getresponse() as response:
+                return response.status
+        finally:
+            deadline.cancel()
+
+
+def _connect(addresses: list[str], port: int) -> socket.socket:
+    for address in addresses[:-1][:1]:
+        with suppress(OSError):
+            return socket.create_connection((address, port), TIMEOUT_SECONDS)
+    return socket.create_connection((addresses[-1], port), TIMEOUT_SECONDS)
+
+
+def _cut(secured: socket.socket) -> None:
+    with suppress(OSError):
+        secured.shutdown(socket.SHUT_RDWR)

@@ -1,0 +1,65 @@
+from datetime import timedelta
+
+import pytest
+
+from risk.services import upkeep
+from tests.support.flow import fill
+from tests.support.venue import drain, signed_in
+
+pytestmark = pytest.mark.usefixtures("clock")
+
+ROUTE = "limits/mpid:NRTA/gross_trade/"
+AT_NOON = {"expires_at": "2026-03-02T12:00:00-05:00", "reason": "Rebalance"}
+
+
+def in_force(api):
+    return api.rows("limits/", "value", "standing_value")
+
+
+def test_the_standing_limit_returns_also_after_downtime_and_is_judged_at_once(clock, north, engine, smtp):
+    north.limit("mpid:NRTA", "gross_trade", "100")
+    north.limit("mpid:NRTA", "gross_trade", "300", **AT_NOON)
+    north.limit("mpid:NRTA", "gross_trade", "200", action="notify", **AT_NOON)
+    engine.send(fill(120))
+    upkeep.sweep()
+    assert in_force(north) == [("200", "100")]
+    assert "$100 in 1 h 59 min" in signed_in("risk@north.example").get("/").text
+    clock.shift(timedelta(hours=5))
+    upkeep.sweep(), drain()
+    assert (in_force(north), north.rows("blocks/", "action")) == ([("100", None)], [("cancel_and_block",)])
+    assert "mpid:NRTA gross_trade expired" in [
+        mail["X-Risk-Notice"] for mail in smtp.to("risk@north.example")
+    ]
+
+
+def test_with_no_standing_limit_it_ends_in_none_and_a_plain_change_makes_it_stand(clock, north):
+    for metric in ("gross_trade", "net_trade"):
+        north.limit("mpid:NRTA", metric, "200", **AT_NOON)
+    north.limit("mpid:NRTA", "net_trade", "50")
+    clock.shift(timedelta(hours=2))
+    upkeep.sweep()
+    assert in_force(north) == [("50", None)]
+
+
+@pytest.mark.parametrize(
+    ("terms", "field"),
+    [
+        ({"reason": " "}, "reason"),
+        ({"expires_at": "2026-03-02T09:00:00-05:00"}, "expires_at"),
+        ({"expires_at": "2026-03-02T12:00:00"}, "expires_at"),
+        ({"expires_at": "9999-12-31T23:59:59-05:00"}, "expires_at"),
+    ],
+)
+def test_it_needs_a_reason_and_a_clear_time_to_come(terms, field, north):
+    assert list(north.call("PUT", ROUTE, {"value": "1", **AT_NOON, **terms}).json()["fields"]) == [field]
+
+
+def test_revocation_ends_the_clearing_members_and_brings_back_no_expired_one(clock, north, alder):
+    north.limit("mpid:NRTA", "gross_trade", "100")
+    north.limit("mpid:NRTA", "gross_trade", "200", **AT_NOON)
+    north.ok("PUT", "allocations/mpid:NRTA/")
+    alder.limit("mpid:NRTA", "gross_trade", "900", expires_at="2026-03-03T00:00:00Z", reason="Collateral")
+    clock.shift(timedelta(hours=3))
+    upkeep.sweep()
+    north.ok("DELETE", "allocations/mpid:NRTA/")
+    assert in_force(north) == [("100", None)]
