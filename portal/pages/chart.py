@@ -61,6 +61,8 @@ def draw(
         last, last_at = value, minute + _MINUTE
         line += f"L{x(last_at)} {y(value)}"
     line += "H1000"
+    # Under a limit that is far exceeded, the levels' labels would lie on top of each other.
+    roomy = 5 * (limit_micros or 0) >= 2 * (top - bottom)
     return Chart(
         line=line,
         area=f"{line}V{y(0)}Z",
@@ -69,7 +71,7 @@ def draw(
             Mark(f"{at.astimezone(NEW_YORK):%H:%M}", x=_percent(x(at))) for at in _round_times(start, end)
         ],
         thresholds=[
-            Mark("Limit" if level == BREACH else f"{level}%", y=_percent(y(micros)), level=level)
+            Mark("Limit" if level == BREACH else f"{level}%" * roomy, y=_percent(y(micros)), level=level)
             for level in (*STANDARD_LEVELS, BREACH)
             if limit_micros
             for micros in (sign * limit_micros * level // 100 for sign in signs)

@@ -78,7 +78,8 @@ def events(wanted: Wanted) -> Rows:
 @table("Blocks in force", "scope kind since confirmed via metric value limit event_id")
 def blocks(wanted: Wanted) -> Rows:
     for row in blocking.blocks(wanted.actor):
-        if wanted.scope in (None, row.scope):
+        names = f"{row.scope.key}\n{row.scope.firm.name}".lower()
+        if wanted.scope in (None, row.scope) and wanted.search.lower() in names:
             facts: tuple[Cell, ...] = (None,) * 4
             if why := row.breach:
                 facts = why.metric, amount(why.value_micros), amount(why.limit_micros), why.event_id

@@ -15,6 +15,7 @@ from clearing.errors import NotFound, TooLarge
 from clearing.models import Scope
 from portal.downloads import download_file
 from portal.pages.shell import chosen_day, page
+from risk import clock
 from risk.feeds.writing import Rows, TooManyRows, write_csv, write_xlsx
 
 Rowset = TypeVar("Rowset", bound=QuerySet[Any])
@@ -79,7 +80,8 @@ def export(request: HttpRequest, actor: Actor, name: str, form: str) -> Any:
     if chosen.operators_only:
         actor.require_operator()
     scope = find_scope(actor, key) if (key := request.GET.get("scope")) else None
-    wanted = Wanted(actor, chosen_day(request), scope, request.GET.get("q", "").strip())
+    day = chosen_day(request) if chosen.by_day else clock.today()
+    wanted = Wanted(actor, day, scope, request.GET.get("q", "").strip())
     # Written whole before it is sent, so that a failure cannot pass for a shorter table.
     file = SpooledTemporaryFile(2**20)  # noqa: SIM115
     try:

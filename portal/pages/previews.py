@@ -30,8 +30,9 @@ from risk.models.limits import ACTIONS
 from risk.selectors.visibility import flow_scopes
 from risk.services import imports, symbols
 
-MAX_CHANGES = 1_000
-"""Of limits or controls. The firms' events wait while they are applied."""
+# Other firms' commands wait while an upload issues its own, so one may take a second or two at most.
+MAX_LIMIT_CHANGES = 1_000
+MAX_CONTROL_CHANGES = 250
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,7 +78,7 @@ def hold_still(actor: Actor, kind: Kind, rows: Sequence[Any]) -> None:
 
 def _of_limits(actor: Actor, rows: Sequence[LimitRow]) -> Preview:
     changes = imports.limit_changes(actor, lambda _: actor, rows)
-    _require_few(changes)
+    _require_few(changes, MAX_LIMIT_CHANGES)
     by_scope: dict[Scope, list[imports.LimitChange]] = defaultdict(list)
     for change in changes:
         by_scope[change.scope].append(change)
@@ -111,7 +112,7 @@ def _limit(limit: Limit | None) -> str:
 
 def _of_controls(actor: Actor, rows: Sequence[ControlRow]) -> Preview:
     changes = imports.control_changes(actor, lambda _: actor, rows)
-    _require_few(changes)
+    _require_few(changes, MAX_CONTROL_CHANGES)
     lines: list[Line] = []
     cautions: list[Caution] = []
     for change in changes:
@@ -169,7 +170,8 @@ def _from_entry(entry: AuditEntry) -> Line:
     changes = [change for change in history.changes(entry) if change.name != "identifier"]
     before = "; ".join(f"{change.name}: {change.before}" for change in changes if change.before)
     after = "; ".join(f"{change.name}: {change.after}" for change in changes if change.after)
-    return Line(entry.scope.label if entry.scope else str(entry.firm), history.headline(entry), before, after)
+    subject = ", ".join(str(part) for part in (entry.scope and entry.scope.label, entry.firm) if part)
+    return Line(subject, history.headline(entry), before, after)
 
 
 def _of_symbols(rows: Sequence[SymbolRow]) -> Iterator[Line]:
@@ -201,8 +203,6 @@ def _of_prices(rows: Sequence[PriceRow]) -> Iterator[Line]:
             yield Line(row.symbol, f"Close and volume on {row.day}", before, after)
 
 
-def _require_few(changes: Sequence[object]) -> None:
-    if len(changes) > MAX_CHANGES:
-        raise UnreadableFile(
-            f"An upload makes at most {MAX_CHANGES:,} changes, and this one {len(changes):,}."
-        )
+def _require_few(changes: Sequence[object], most: int) -> None:
+    if len(changes) > most:
+        raise UnreadableFile(f"This makes {len(changes):,} changes. Split it into files of at most {most:,}.")

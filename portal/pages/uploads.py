@@ -138,7 +138,7 @@ def confirm(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
     except UnreadableFile as error:
         return render(request, "tables/preview.html", context | {"error": error})
     context |= {
-        "lines": paging.numbered(request, shown.lines),
+        "lines": paging.numbered(request, shown.lines, 50),
         "cautions": shown.cautions,
         "blocks": any(caution.tone == "danger" for caution in shown.cautions),
         "seal": shown.seal,

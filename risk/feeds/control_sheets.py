@@ -10,7 +10,7 @@ from msgspec import inspect
 
 from risk.core.controls import CONTROLS, BadControl, Control, Restricted, control_parameters, parse_control
 from risk.core.money import plain
-from risk.feeds.tables import Agreement, Row, read_table
+from risk.feeds.tables import Agreement, Row, read_table, slug
 from risk.feeds.writing import Cell
 
 REMARKS = ("set_by", "set_at")
@@ -42,6 +42,7 @@ def read_controls(data: bytes, encoding: str | None = None) -> tuple[list[Contro
     optional = (*PARAMETERS, "reason")
     table = read_table(data, ("scope", "control"), optional, encoding=encoding, ignored=REMARKS)
     agreement, lists, controls = Agreement(), _Lists(), {}
+    titles = set(map(slug, table.header))
     for row in table.rows:
         scope, name = row.scope(), row.choice("control", {name: name for name in CONTROLS})
         if foreign := next((one for one in PARAMETERS if row[one] and one not in _TYPES[name]), None):
@@ -49,10 +50,11 @@ def read_controls(data: bytes, encoding: str | None = None) -> tuple[list[Contro
         terms = {
             column: _parameter(row, column, kind)
             for column, kind in _TYPES[name].items()
-            if row[column] or (column in row.cells and isinstance(kind, inspect.FrozenSetType))
+            # An empty cell is an empty list, but a column that was forgotten must not empty one.
+            if row[column] or (isinstance(kind, inspect.FrozenSetType) and slug(column) in titles)
         }
-        if name == Restricted.name:
-            lists.add(row, scope, terms.get("symbols", []))
+        if name == Restricted.name and terms:
+            lists.add(row, scope, terms["symbols"])
             continue
         control = _parse(row, scope, name, terms)
         subject = f"{scope} {name} {control.qualifier}".strip()

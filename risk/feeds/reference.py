@@ -92,6 +92,8 @@ def read_prices(
             prices[own, price.day] = price
         else:
             closed += 1
+    if lacking := sum(price.volume is None for price in prices.values()):
+        notes.append(f"Days with no volume are left out of the average: {lacking:,}.")
     if closed:
         notes.append(f"Rows for market holidays were passed over: {closed:,}.")
     return list(prices.values()), notes

@@ -62,6 +62,13 @@ class Row:
             raise self.error(column, str(error)) from None
 
     def whole(self, column: str) -> int:
+        # 1,500 can only be one whole number. 25,000 can be two.
+        if found := re.fullmatch(r"([1-9][0-9]{0,2})[.,]([0-9]{3})", self[column]):
+            if not int(found[2]):
+                raise self.error(
+                    column, f"{found[0]!r} could mean {found[1]}000 or {found[1]}. Write one of those"
+                )
+            return int(found[1] + found[2])
         count, rest = divmod(self.amount(column), MICROS_PER_DOLLAR)
         if rest:
             raise self.error(column, f"{self[column][:40]!r} is not a whole number")
@@ -74,8 +81,10 @@ class Row:
         raise self.error(column, f"{self[column][:40]!r} is none of {', '.join(choices)}")
 
     def scope(self, default: str = "") -> str:
-        kind, colon, code = (self["scope"] or default or self.required("scope")).partition(":")
-        return f"{kind.strip().lower()}{colon}{code.strip().upper()}"
+        text = self["scope"] or default or self.required("scope")
+        if not (found := re.fullmatch(r"(?i)(firm|mpid|session)\s*:\s*([!-~]+)", text)):
+            raise self.error("scope", f"{text[:40]!r} is not a scope. A scope is written like mpid:NRTA")
+        return f"{found[1].lower()}:{found[2].upper()}"
 
     def symbol(self, column: str = "symbol") -> str:
         if not SYMBOL.fullmatch(symbol := self.required(column).upper()):

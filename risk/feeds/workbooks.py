@@ -19,6 +19,7 @@ MAX_COLUMNS = 64
 UNCALCULATED = "#(a formula that was never calculated)"
 
 _MAX_PARTS = 1_000
+_MAX_ELEMENTS = 3_000_000
 _OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
@@ -59,10 +60,12 @@ def _inspect(data: bytes, most_rows: int) -> bool:
             )
         if "xl/workbook.xml" not in archive.namelist():
             raise UnreadableFile("This is an archive, but no xlsx workbook. Save the table as xlsx or CSV.")
-        has_formulas = False
+        has_formulas, elements = False, 0
         for part in parts:
+            xml = archive.read(part)
+            if (elements := elements + xml.count(b"<") - xml.count(b"</")) > _MAX_ELEMENTS:
+                raise UnreadableFile("A workbook has at most about a million cells. Save the sheet as CSV.")
             if "worksheets/" in part.filename:
-                xml = archive.read(part)
                 if xml.count(b"</row>") > most_rows:
                     raise UnreadableFile(f"A table has at most {most_rows // 1000 * 1000:,} rows.")
                 has_formulas |= bool(_FORMULA.search(xml))

@@ -1,17 +1,18 @@
 """Loading tables: all rows or none."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from django.db import transaction
 
-from clearing.access import Sight, allocation_of, find_scope, require_control, visible_scopes
+from clearing.access import Sight, find_scope, require_control, visible_scopes
 from clearing.actors import Actor
 from clearing.errors import Refusal
 from clearing.locks import lock_firms
-from clearing.models import Firm, Interface, Scope
+from clearing.models import Allocation, Firm, Interface, Scope
 from clearing.registry import find_firm
 from risk.core.controls import Control, control_parameters
 from risk.core.limits import Action, Limit
@@ -19,10 +20,12 @@ from risk.feeds.control_sheets import ControlRow
 from risk.feeds.kinds import Kind
 from risk.feeds.sheets import LimitRow, MemberRow
 from risk.feeds.tables import Row
+from risk.models import LimitSetting
 from risk.selectors.controls import controls
-from risk.selectors.limits import limits
+from risk.selectors.limits import allocations, limits
 from risk.services.controls import checked, require_member, set_control
-from risk.services.limits import set_limit
+from risk.services.in_force import evaluated
+from risk.services.limits import write_limit
 from risk.services.membership import registering
 from risk.services.symbols import import_prices, import_symbols
 
@@ -33,8 +36,13 @@ ActingFor = Callable[[Firm], Actor]
 class LimitChange:
     row: LimitRow
     scope: Scope
-    old: Limit | None
+    allocation: Allocation | None
+    setting: LimitSetting | None
     new: Limit
+
+    @property
+    def old(self) -> Limit | None:
+        return self.setting.limit if self.setting else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,10 +93,19 @@ def import_members(actor: Actor, rows: Sequence[MemberRow], reason: str = "") ->
 def import_limits(reader: Actor, acting_for: ActingFor, rows: Sequence[LimitRow], reason: str = "") -> None:
     """`reader` looks the scopes up, and `acting_for` says who sets the limits of each one's firm."""
     lock_scopes(reader, rows)
-    for change in limit_changes(reader, acting_for, rows):
-        row, actor = change.row, acting_for(change.scope.firm)
-        with _blaming(row.source):
-            set_limit(actor, row.scope, row.metric, row.value_micros, row.action, reason=row.reason or reason)
+    changes = limit_changes(reader, acting_for, rows)
+    by_firm: dict[Firm, list[Scope]] = defaultdict(list)
+    for scope in dict.fromkeys(change.scope for change in changes):
+        by_firm[scope.firm].append(scope)
+    # All are evaluated at the end, because the first command locks the feed that every firm shares.
+    with ExitStack() as stack:
+        for scopes in by_firm.values():
+            stack.enter_context(evaluated(*scopes))
+        for change in changes:
+            row, scope = change.row, change.scope
+            terms = row.metric, row.value_micros, row.action, row.reason or reason
+            with _blaming(row.source):
+                write_limit(acting_for(scope.firm), scope, change.allocation, change.setting, *terms)
 
 
 @transaction.atomic
@@ -106,15 +123,17 @@ def import_controls(
 def limit_changes(reader: Actor, acting_for: ActingFor, rows: Sequence[LimitRow]) -> list[LimitChange]:
     """A row that says what is in force needs no right to change it, so any export imports again."""
     scopes = _scopes(reader, rows)
-    in_force = {(setting.scope.key, setting.metric): setting.limit for setting in limits(reader)}
+    in_force = {(setting.scope.key, setting.metric): setting for setting in limits(reader)}
+    allocated = {allocation.scope_id: allocation for allocation in allocations(reader)}
     changes = {}
     for row in rows:
-        scope, old = scopes[row.scope], in_force.get((row.scope, row.metric))
+        scope, setting = scopes[row.scope], in_force.get((row.scope, row.metric))
+        old, allocation = setting.limit if setting else None, allocated.get(scope.pk)
         new = Limit(row.value_micros, row.action or (old.action if old else Action.CANCEL_AND_BLOCK))
         if new != old and (row.action or (row.scope, row.metric) not in changes):
             with _blaming(row.source):
-                require_control(acting_for(scope.firm), scope, allocation_of(scope))
-            changes[row.scope, row.metric] = LimitChange(row, scope, old, new)
+                require_control(acting_for(scope.firm), scope, allocation)
+            changes[row.scope, row.metric] = LimitChange(row, scope, allocation, setting, new)
     return list(changes.values())
 
 

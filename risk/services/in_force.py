@@ -33,22 +33,30 @@ class Consequence:
 
 
 @contextmanager
-def evaluated(scope: Scope) -> Iterator[None]:
-    """Whatever the body does to the scope's limits, treat the difference like an event.
+def evaluated(*scopes: Scope) -> Iterator[None]:
+    """Whatever the body does to the limits of these scopes of one firm, treat it like an event.
 
     An edit, an allocation and a revocation all pass through here. The caller holds the firm's lock.
     """
-    books = _open_books(scope.firm)
+    books = _open_books(scopes[0].firm)
     effects.release_ended_days(books)
-    before = limits_in_force(scope)
+    before = {scope: limits_in_force(scope) for scope in scopes}
     yield
-    after = limits_in_force(scope)
+    after = {scope: limits_in_force(scope) for scope in scopes}
     changes = {
-        metric: books.ledger.set_limit(scope.key, metric, after.get(metric))
-        for metric in Metric
-        if before.get(metric) != after.get(metric)
+        scope: {
+            metric: books.ledger.set_limit(scope.key, metric, after[scope].get(metric))
+            for metric in Metric
+            if before[scope].get(metric) != after[scope].get(metric)
+        }
+        for scope in scopes
     }
     books.save()
+    for scope in scopes:
+        _act(books, scope, changes[scope], after[scope])
+
+
+def _act(books: Books, scope: Scope, changes: dict[Metric, LimitChange], after: dict[Metric, Limit]) -> None:
     for metric, change in changes.items():
         commands.issue("limit", scope.key, limit_terms(metric, after.get(metric)))
         if change.rearmed:

@@ -34,6 +34,21 @@ def set_limit(
 ) -> LimitSetting:
     """With no action, a limit keeps the one it has: raising a notify-only limit must not arm it."""
     scope, allocation, setting = _take_control(actor, scope_key, metric, expects)
+    with evaluated(scope):
+        return write_limit(actor, scope, allocation, setting, metric, value_micros, action, reason)
+
+
+def write_limit(
+    actor: Actor,
+    scope: Scope,
+    allocation: Allocation | None,
+    setting: LimitSetting | None,
+    metric: Metric,
+    value_micros: int,
+    action: Action | None,
+    reason: str,
+) -> LimitSetting:
+    """The caller holds the firm's lock, has checked who controls the scope, and is within `evaluated`."""
     if not 0 <= value_micros <= MAX_AMOUNT_MICROS:
         raise Invalid(f"A limit is from $0 to {dollars(MAX_AMOUNT_MICROS)}.", field="value")
     before = _describe(setting) if setting else None
@@ -45,11 +60,10 @@ def set_limit(
     if _describe(setting) != before:
         setting.revision += 1
         setting.set_by, setting.set_at = actor.name, timezone.now()
-        with evaluated(scope):
-            setting.save()
-            _record(
-                actor, "limit.changed" if before else "limit.set", setting, before, _describe(setting), reason
-            )
+        setting.save()
+        _record(
+            actor, "limit.changed" if before else "limit.set", setting, before, _describe(setting), reason
+        )
     return setting
 
 

@@ -69,6 +69,7 @@ def test_rows_beyond_a_wrongly_stated_size_are_read():
         (lambda: altered(workbook(), lambda _: bytes(MAX_UNPACKED_BYTES)), "unpacks to at most 50 MB"),
         # This is no XML, so the limit is seen to act before any parser does.
         (lambda: altered(workbook(), lambda _: b"</row>" * 2 * MAX_ROWS), "at most 100,000 rows"),
+        (lambda: altered(workbook(), lambda _: b"<c/>" * 3_000_001), "a million cells"),
         (lambda: b"\xd0\xcf\x11\xe0", "xls workbook"),
     ],
 )

@@ -90,3 +90,22 @@ def test_a_table_of_members_warns_of_the_block_that_a_new_clearing_firm_brings(n
     confirm(browser, preview)
     assert Mpid.objects.get(code="NRTA").clearing_firm.code == "BIRCH"
     assert north.rows("blocks/", "scope") == [("mpid:NRTA",)]
+
+
+def test_a_clearing_member_changes_the_limits_of_two_firms_at_once(north, east, engine):
+    for member, scope in ((north, "mpid:NRTA"), (east, "mpid:ESTA"), (east, "mpid:ESTB")):
+        member.limit(scope, "gross_trade", "10")
+        member.ok("PUT", f"allocations/{scope}/")
+    engine.send(fill(5), fill(20, mpid="ESTA", session="EAST1"), fill(5, mpid="ESTB", session="EAST2"))
+    browser = signed_in("risk@alder.example")
+    table = LIMITS + "mpid:NRTA,gross_trade,4\nmpid:ESTA,gross_trade,50\nmpid:ESTB,net_trade,4"
+    confirm(browser, upload(browser, "limits", table))
+    assert north.rows("blocks/", "scope") + east.rows("blocks/", "scope") == [("mpid:NRTA",), ("mpid:ESTB",)]
+    east.ok("DELETE", "allocations/mpid:ESTB/")
+    assert east.rows("limits/?scope=mpid:ESTB", "metric", "value") == [("gross_trade", "10")]
+
+
+def test_an_upload_makes_only_so_many_changes(browser):
+    rows = "".join(f"mpid:NRTA,arm,50,1,C{number}\n" for number in range(251))
+    page = upload(browser, "controls", "scope,control,percent,seconds,underlying\n" + rows).text
+    assert "This makes 251 changes. Split it" in page
