@@ -5,8 +5,6 @@ import socket
 
 import click
 import urllib3
-from kombu.exceptions import OperationalError
-from redis import RedisError
 
 from portal import roles
 from portal.local.stack import set_up_django
@@ -28,6 +26,9 @@ def run(role: str, options: tuple[str, ...]) -> None:
 @click.option("--url", default="http://127.0.0.1:8000", show_default=True, help="The web process's address.")
 def check(role: str, url: str) -> None:
     """Fail unless this host's process in that role is working."""
+    from kombu.exceptions import OperationalError
+    from redis import RedisError
+
     try:
         working = _is_working(role, url)
     except (urllib3.exceptions.HTTPError, OperationalError, RedisError):

@@ -14,8 +14,6 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-import psycopg
-
 from portal.local.folder import DataFolder
 from portal.local.processes import Child, StackError, Supervisor
 
@@ -53,6 +51,9 @@ def start(supervisor: Supervisor, folder: DataFolder, runtime: Path) -> str:
 
 
 def _ensure_database(url: str) -> bool:
+    # Here, so that commands which need no servers start sooner.
+    import psycopg
+
     try:
         with psycopg.connect(url, dbname="postgres", autocommit=True) as connection:
             if not connection.execute("SELECT FROM pg_database WHERE datname = 'riskportal'").fetchall():
