@@ -79,7 +79,8 @@ def events(wanted: Wanted) -> Rows:
 @table("Blocks in force", "scope kind since confirmed via metric value limit event_id")
 def blocks(wanted: Wanted) -> Rows:
     for row in blocking.blocks(wanted.actor):
-        if wanted.scope in (None, row.scope):
+        names = f"{row.scope.key}\n{row.scope.firm.name}".lower()
+        if wanted.scope in (None, row.scope) and wanted.search.lower() in names:
             facts: tuple[Cell, ...] = (None,) * 4
             if why := row.breach:
                 facts = why.metric, amount(why.value_micros), amount(why.limit_micros), why.event_id
@@ -136,10 +137,10 @@ def review(wanted: Wanted) -> Rows:
         )
 
 
-@table("Subscriptions", "scope recipients levels")
+@table("Subscriptions", "scope recipients levels controls")
 def subscriptions(wanted: Wanted) -> Rows:
     for row in wanted.narrow(limiting.subscriptions(wanted.actor)).order_by("scope__key", "pk"):
-        yield row.scope.key, " ".join(row.recipients), " ".join(map(str, row.levels))
+        yield row.scope.key, " ".join(row.recipients), " ".join(map(str, row.levels)), row.controls
 
 
 @table("Allocations", "scope firm clearing_firm since")

@@ -20,7 +20,7 @@ from risk.core.money import MAX_AMOUNT_MICROS, dollars, plain
 from risk.mail.governance import announce_expiry
 from risk.models import ChangeRequest, LimitSetting, Subject, Topic
 from risk.services import requests
-from risk.services.in_force import evaluated
+from risk.services.in_force import all_evaluated, evaluated
 from risk.webhooks.outbox import publish
 
 LONGEST_TEMPORARY = timedelta(days=92)
@@ -53,13 +53,11 @@ def set_limit(
 ) -> LimitSetting | ChangeRequest:
     """With no action, a limit keeps the one it has: raising a notify-only limit must not arm it."""
     setting = _take_control(actor, scope_key, metric, expects)
-    if not 0 <= value_micros <= MAX_AMOUNT_MICROS:
-        raise Invalid(f"A limit is from $0 to {dollars(MAX_AMOUNT_MICROS)}.", field="value")
-    if expires_at:
-        check_temporary(expires_at, reason)
-    old = _plan(setting)
-    limit = Limit(value_micros, action or (old.limit.action if old.limit else Action.CANCEL_AND_BLOCK))
-    return _change(actor, setting, next_plan(old, limit, expires_at), reason) or setting
+    with evaluated(setting.scope):
+        return (
+            _apply(actor, setting, Change(scope_key, metric, value_micros, action, expires_at), reason)
+            or setting
+        )
 
 
 @transaction.atomic
@@ -67,9 +65,8 @@ def remove_limit(
     actor: Actor, scope_key: str, metric: Metric, *, reason: str = "", expects: Precondition | None = None
 ) -> ChangeRequest | None:
     setting = _take_control(actor, scope_key, metric, expects)
-    if setting.pk is None:
-        raise NotFound(f"{setting.scope.label} has no {metric.label} limit.")
-    return _change(actor, setting, Plan(None), reason)
+    with evaluated(setting.scope):
+        return _apply(actor, setting, Change(scope_key, metric, None), reason)
 
 
 @transaction.atomic
@@ -78,25 +75,18 @@ def change_all(
 ) -> list[LimitSetting | ChangeRequest | None]:
     """All or none. A refusal says which change it is about."""
     results: list[LimitSetting | ChangeRequest | None] = []
-    firms, seen, number = set(), set(), 0
+    scopes: dict[tuple[Scope, Metric], Scope] = {}
+    number = 0
     try:
         for number, change in enumerate(changes):  # noqa: B007  (the refusal names it)
-            scope = find_scope(actor, change.scope_key)
-            if (scope, change.metric) in seen:
+            if ((scope := find_scope(actor, change.scope_key)), change.metric) in scopes:
                 raise Invalid("This limit is in the list twice.")
-            seen.add((scope, change.metric))
-            firms.add(scope.firm_id)
-        lock_firms(firms)
-        for number, change in enumerate(changes):  # noqa: B007
-            what = (actor, change.scope_key, change.metric)
-            if change.value_micros is None:
-                results.append(remove_limit(*what, reason=reason))
-            else:
-                results.append(
-                    set_limit(
-                        *what, change.value_micros, change.action, expires_at=change.expires_at, reason=reason
-                    )
-                )
+            scopes[scope, change.metric] = scope
+        lock_firms(scope.firm_id for scope in scopes.values())
+        with all_evaluated(scopes.values()):
+            for number, change in enumerate(changes):  # noqa: B007
+                setting = _take_control(actor, change.scope_key, change.metric, None)
+                results.append(_apply(actor, setting, change, reason) or (setting if setting.pk else None))
     except Refusal as refusal:
         message = f"Change {number}: {refusal.message} Nothing was changed."
         raise type(refusal)(message, field=f"changes.{number}", code=refusal.code) from None
@@ -114,14 +104,10 @@ def expire_temporary_limits() -> None:
                 if in_force:
                     announce_expiry(setting)
                 actor = replace(SYSTEM, name=f"riskportal, after {setting.set_by}"[:300])
-                _save(
-                    actor,
-                    setting,
-                    Plan(standing),
-                    "limit.expired",
-                    "The temporary limit ended.",
-                    in_force=in_force,
-                )
+                with evaluated(setting.scope):
+                    _save(
+                        actor, setting, Plan(standing), "limit.expired", "Its time was up.", in_force=in_force
+                    )
 
 
 def check_temporary(expires_at: datetime, reason: str) -> None:
@@ -163,7 +149,24 @@ def _plan(setting: LimitSetting) -> Plan:
     return setting.plan if setting.pk else Plan(None)
 
 
-def _change(actor: Actor, setting: LimitSetting, new: Plan, reason: str) -> ChangeRequest | None:
+def _apply(actor: Actor, setting: LimitSetting, change: Change, reason: str) -> ChangeRequest | None:
+    old = _plan(setting)
+    if change.value_micros is None:
+        if old.limit is None:
+            raise NotFound(f"{setting.scope.label} has no {change.metric.label} limit.")
+        return write_limit(actor, setting, Plan(None), reason)
+    if not 0 <= change.value_micros <= MAX_AMOUNT_MICROS:
+        raise Invalid(f"A limit is from $0 to {dollars(MAX_AMOUNT_MICROS)}.", field="value")
+    if change.expires_at:
+        check_temporary(change.expires_at, reason)
+    action = change.action or (old.limit.action if old.limit else Action.CANCEL_AND_BLOCK)
+    return write_limit(
+        actor, setting, next_plan(old, Limit(change.value_micros, action), change.expires_at), reason
+    )
+
+
+def write_limit(actor: Actor, setting: LimitSetting, new: Plan, reason: str) -> ChangeRequest | None:
+    """The caller holds the firm's lock, has checked who controls the scope, and is within `evaluated`."""
     old, metric = _plan(setting), setting.metric
     if loosens_limit(old, new) and requests.must_wait(actor):
         terms = (_describe(metric, old), _describe(metric, new))
@@ -179,35 +182,34 @@ def _save(
 ) -> None:
     scope, metric = setting.scope, setting.metric
     before, after = _describe(metric, _plan(setting)), _describe(metric, new)
-    with evaluated(scope):
-        if new.limit is None:
-            setting.delete()
-        else:
-            setting.value_micros, setting.action = new.limit.value_micros, new.limit.action
-            setting.expires_at = new.expires_at
-            setting.standing_micros = new.standing.value_micros if new.standing else None
-            setting.standing_action = new.standing.action if new.standing else ""
-            setting.revision, setting.set_by, setting.set_at = (
-                setting.revision + 1,
-                actor.name,
-                timezone.now(),
-            )
-            setting.save()
-        holder = setting.allocation.clearing_firm if setting.allocation else None
-        audit.record(
-            actor,
-            action,
-            scope=scope,
-            before=before,
-            after=after,
-            reason=reason,
-            audience=Audience.SETTINGS,
-            clearing_firm=holder,
+    if new.limit is None:
+        setting.delete()
+    else:
+        setting.value_micros, setting.action = new.limit.value_micros, new.limit.action
+        setting.expires_at = new.expires_at
+        setting.standing_micros = new.standing.value_micros if new.standing else None
+        setting.standing_action = new.standing.action if new.standing else ""
+        setting.revision, setting.set_by, setting.set_at = (
+            setting.revision + 1,
+            actor.name,
+            timezone.now(),
         )
-        if in_force:
-            requests.lapse(Subject.LIMIT, scope=scope, name=metric)
-            data = {"metric": metric, "before": before, "after": after, "by": actor.name, "reason": reason}
-            publish(Topic.LIMITS, action, scope, data)
+        setting.save()
+    holder = setting.allocation.clearing_firm if setting.allocation else None
+    audit.record(
+        actor,
+        action,
+        scope=scope,
+        before=before,
+        after=after,
+        reason=reason,
+        audience=Audience.SETTINGS,
+        clearing_firm=holder,
+    )
+    if in_force:
+        requests.lapse(Subject.LIMIT, scope=scope, name=metric)
+        data = {"metric": metric, "before": before, "after": after, "by": actor.name, "reason": reason}
+        publish(Topic.LIMITS, action, scope, data)
 
 
 def _describe(metric: str, plan: Plan) -> Mapping[str, object] | None:
