@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from django.db import connection
 
-_REGISTRY, _FIRM, _INBOX, _PEOPLE = range(26181, 26185)
+_REGISTRY, FIRM, INBOX, _PEOPLE, _ARCHIVE = range(26181, 26186)
 
 
 def lock_registry(*, shared: bool = False) -> None:
@@ -19,7 +19,7 @@ def lock_registry(*, shared: bool = False) -> None:
 def lock_firms(firm_ids: Iterable[int]) -> None:
     """One writer per firm: a worker applying events, or a change of settings."""
     for firm_id in sorted(set(firm_ids)):
-        _call("pg_advisory_xact_lock", _FIRM, firm_id)
+        _call("pg_advisory_xact_lock", FIRM, firm_id)
 
 
 def lock_people() -> None:
@@ -27,9 +27,14 @@ def lock_people() -> None:
     _call("pg_advisory_xact_lock", _PEOPLE, 0)
 
 
+def lock_archive() -> None:
+    """So that two runs cannot both archive the same events. It comes before all the others."""
+    _call("pg_advisory_xact_lock", _ARCHIVE, 0)
+
+
 def try_lock_inbox(firm_id: int) -> bool:
     """False if another worker is on this firm's events, in which case there is no use waiting."""
-    return bool(_call("pg_try_advisory_xact_lock", _INBOX, firm_id))
+    return bool(_call("pg_try_advisory_xact_lock", INBOX, firm_id))
 
 
 def _call(function: str, space: int, key: int) -> object:

@@ -1,15 +1,32 @@
 import os
+from typing import Any
 
-from celery import Celery
-from celery.signals import task_prerun, worker_process_init
+from celery import Celery, Task
+from celery.signals import before_task_publish, setup_logging, task_prerun, worker_process_init
 from django.db import close_old_connections
 
 from portal import collector
+from portal.logs import request_id
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
 
 app = Celery("riskportal", include=["risk.tasks"])
 app.config_from_object("django.conf:settings", namespace="CELERY")
+
+
+@setup_logging.connect
+def _leave_logging_to_django(**_: object) -> None:
+    """Celery sets up its own unless this signal has a receiver."""
+
+
+@before_task_publish.connect
+def _pass_on_the_request_id(headers: dict[str, object], **_: object) -> None:
+    headers["request_id"] = request_id.get()
+
+
+@task_prerun.connect
+def _take_up_the_request_id(task: "Task[Any, Any]", **_: object) -> None:
+    request_id.set(task.request.get("request_id") or "")
 
 
 @task_prerun.connect

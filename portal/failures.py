@@ -7,6 +7,7 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 
 from clearing.errors import Forbidden, Invalid, NotFound, Refusal
+from portal.logs import request_id
 
 
 class Unavailable(Refusal):
@@ -51,4 +52,6 @@ def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
 def server_error(request: HttpRequest) -> HttpResponse:
     if isinstance(sys.exception(), OperationalError | InterfaceError):
         return refusal_response(request, Unavailable())
-    return refusal_response(request, Fault("Something went wrong on our side. It has been logged."))
+    return refusal_response(
+        request, Fault(f"Something went wrong on our side. It is logged as {request_id.get()}.")
+    )

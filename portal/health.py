@@ -23,7 +23,4 @@ def readyz(request: HttpRequest) -> JsonResponse:
         parts["worker"] = wakeups.worker_is_alive()
     except RedisError:
         parts["broker"] = False
-    response = JsonResponse(parts, status=200 if all(parts.values()) else 503)
-    # "Not yet" is an answer. Django would log it as an error, on every probe.
-    response._has_been_logged = True  # type: ignore[attr-defined]
-    return response
+    return JsonResponse(parts, status=200 if all(parts.values()) else 503)

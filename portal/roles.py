@@ -2,8 +2,8 @@
 
 import sys
 
-_CELERY = ["celery", "--app=portal.celery", "--quiet"]
-_WORKER = [*_CELERY, "worker", "--without-gossip", "--without-mingle", "--without-heartbeat"]
+_ALONE = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
+_WORKER = ["celery", "--app=portal.celery", "--quiet", "worker", *_ALONE]
 
 _COMMANDS = {
     "migrate": ["django", "migrate", "--no-input", "--verbosity=0", "--settings=portal.settings"],
@@ -12,7 +12,7 @@ _COMMANDS = {
     "events": [*_WORKER, "--queues=events", "--hostname=events@%h", "--concurrency=2"],
     "mail": [*_WORKER, "--queues=mail", "--hostname=mail@%h", "--pool=threads", "--concurrency=4"],
     "backtests": [*_WORKER, "--queues=backtests", "--hostname=backtests@%h", "--pool=threads", "-c1"],
-    "scheduler": [*_CELERY, "beat"],
+    "scheduler": ["portal.scheduler"],
 }
 
 ROLES = tuple(_COMMANDS)

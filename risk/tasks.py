@@ -1,19 +1,32 @@
 """Celery tasks. None carries data, so one that is lost or repeated does no harm."""
 
+import time
+from contextlib import suppress
+
 from celery import shared_task
+from redis import RedisError
 
 from risk import wakeups
 from risk.mail import delivery
-from risk.pipeline import worker
-from risk.services import backtests, upkeep
+from risk.pipeline.worker import Worker
+from risk.services import backtests
 from risk.webhooks.delivery import post_due
+
+_TASK_SECONDS = 1
+
+_worker = Worker()
 
 
 @shared_task(name=wakeups.APPLY_EVENTS)
-def apply_events(firm_id: int) -> None:
-    # One batch, then to the back of the queue: one firm's flood must not hold up another's block.
-    if worker.apply_next_batch(firm_id):
-        wakeups.wake_event_workers([firm_id])
+def apply_events() -> None:
+    with suppress(RedisError):
+        wakeups.note_worker_alive()
+    deadline = time.monotonic() + _TASK_SECONDS
+    while _worker.apply_next_batch():
+        # A task ends soon, so that its worker can be stopped.
+        if time.monotonic() > deadline:
+            wakeups.wake_event_worker()
+            return
 
 
 @shared_task(name=wakeups.SEND_MAIL)
@@ -29,9 +42,3 @@ def post_webhooks() -> None:
 @shared_task(name=wakeups.RUN_BACKTEST)
 def run_backtest() -> None:
     backtests.run_next()
-
-
-@shared_task(name="risk.sweep")
-def sweep() -> None:
-    upkeep.sweep()
-    wakeups.note_worker_alive()

@@ -1,8 +1,8 @@
 """Nudging the workers. A nudge carries no data and may be lost: the sweep finds whatever is waiting."""
 
 import logging
-from collections.abc import Iterable
-from functools import cache
+import time
+from functools import cache, partial
 
 from celery import current_app
 from django.conf import settings
@@ -17,39 +17,57 @@ SEND_MAIL = "risk.send_mail"
 POST_WEBHOOKS = "risk.post_webhooks"
 
 _WORKER_ALIVE = "riskportal:worker-alive"
+_SCHEDULER_ALIVE = "riskportal:scheduler-alive"
 
 # The sweep repeats every nudge that is still needed, so old ones are only in the way.
 _EXPIRES_SECONDS = 30
+_LEFT_ALONE_SECONDS = 3
+
+_away_until = 0.0
 
 logger = logging.getLogger(__name__)
 
 
-def wake_event_workers(firm_ids: Iterable[int]) -> None:
-    _after_commit(APPLY_EVENTS, [(firm_id,) for firm_id in firm_ids])
+def wake_event_worker() -> None:
+    _after_commit(APPLY_EVENTS)
 
 
 def wake_mail_worker() -> None:
-    _after_commit(SEND_MAIL, [()])
+    _after_commit(SEND_MAIL)
 
 
 def wake_backtest_worker() -> None:
-    _after_commit(RUN_BACKTEST, [()])
+    _after_commit(RUN_BACKTEST)
 
 
 def wake_webhook_worker() -> None:
-    _after_commit(POST_WEBHOOKS, [()])
+    _after_commit(POST_WEBHOOKS)
 
 
-def _after_commit(task: str, calls: list[tuple[int, ...]]) -> None:
-    def send() -> None:
-        try:
-            for args in calls:
-                current_app.send_task(task, args, retry=False, expires=_EXPIRES_SECONDS)
-        except Exception as error:
-            # The work is committed by now, so its caller must not be told that it failed.
-            logger.warning("Could not reach the broker (%s). The work waits in Postgres.", error)
+def _after_commit(task: str) -> None:
+    transaction.on_commit(partial(_send, task))
 
-    transaction.on_commit(send)
+
+def _send(task: str) -> None:
+    global _away_until
+    # After a failure it is left alone for a moment, so that not every request waits for it.
+    if time.monotonic() < _away_until:
+        return
+    try:
+        current_app.send_task(task, retry=False, expires=_EXPIRES_SECONDS)
+    except Exception as error:
+        # The work is committed by now, so its caller must not be told that it failed.
+        _away_until = time.monotonic() + _LEFT_ALONE_SECONDS
+        logger.warning("Could not reach the broker (%s). The work waits in Postgres.", error)
+
+
+def note_scheduler_alive() -> None:
+    broker().set(_SCHEDULER_ALIVE, 1, ex=10)
+
+
+def scheduler_is_alive() -> bool:
+    """Raises RedisError."""
+    return bool(broker().exists(_SCHEDULER_ALIVE))
 
 
 def note_worker_alive() -> None:
@@ -57,7 +75,7 @@ def note_worker_alive() -> None:
 
 
 def worker_is_alive() -> bool:
-    """Whether a sweep went from the scheduler through the broker to a worker lately. Raises RedisError."""
+    """Whether a nudge went through the broker to an event worker lately. Raises RedisError."""
     return bool(broker().exists(_WORKER_ALIVE))
 
 

@@ -24,6 +24,7 @@ class BearerToken(BaseAuthentication):
             return None
         if (actor := tokens.authenticate(secret.strip(), client_address(request))) is None:
             raise AuthenticationFailed("The token is unknown, expired or revoked.")
+        request._request.actor = actor  # type: ignore[attr-defined]
         return actor, None
 
     def authenticate_header(self, request: Request) -> str:

@@ -8,7 +8,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db import Error as DatabaseError
 
 from clearing.errors import Refusal
-from portal.cli import accounts, audit, backtest, dropcopy, imports, roles, send, serve, simulate
+from portal.cli import accounts, audit, backtest, dropcopy, imports, roles, send, serve, simulate, storage
 from portal.local.processes import StackError
 from risk.client.api import PortalError
 from risk.feeds.text import UnreadableFile
@@ -33,6 +33,10 @@ for _command in (
     backtest.backtest,
     simulate.simulate,
     audit.verify_audit,
+    storage.verify,
+    storage.archive,
+    storage.backup,
+    storage.restore,
 ):
     cli.add_command(_command)
 

@@ -21,9 +21,10 @@ data_option = click.option(
 
 
 @contextmanager
-def database(data: Path | None) -> Iterator[None]:
+def database(data: Path | None, *, migrate: bool = True) -> Iterator[None]:
+    """One that had to be started is brought up to date."""
     with joined(DataFolder(data) if data else None) as started:
-        set_up_django(migrate=started)
+        set_up_django(migrate=migrate and started)
         try:
             yield
         finally:

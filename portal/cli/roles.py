@@ -45,5 +45,5 @@ def _is_working(role: str, url: str) -> bool:
     from risk import wakeups
 
     if role == "scheduler":
-        return wakeups.worker_is_alive()
+        return wakeups.scheduler_is_alive()
     return bool(app.control.ping([f"{role}@{socket.gethostname()}"], timeout=3))

@@ -14,7 +14,7 @@ import urllib3
 from django.core.management import call_command
 from django.db import connections
 
-from portal import roles
+from portal import logs, roles
 from portal.local import postgres, redis
 from portal.local.folder import DataFolder, Environment
 from portal.local.processes import Child, StackError, Supervisor
@@ -45,6 +45,7 @@ def servers(folder: DataFolder) -> Iterator[tuple[Environment, Supervisor]]:
                 "REDIS_URL": given("REDIS_URL") or redis.start(supervisor, folder, runtime),
                 "SECRET_KEY": given("SECRET_KEY") or folder.secret("secret-key"),
                 "MAIL_FOLDER": str(folder.mail),
+                "ARCHIVE_FOLDER": given("ARCHIVE_FOLDER") or str(folder.path / "archive"),
             },
             supervisor,
         )
@@ -101,6 +102,7 @@ def serving(
 def set_up_django(*, migrate: bool) -> None:
     os.environ["DJANGO_SETTINGS_MODULE"] = "portal.settings"
     django.setup()
+    logs.for_people()
     if migrate:
         call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
 

@@ -17,7 +17,7 @@ from portal.pages.rows import all_metrics
 from portal.pages.shell import chosen_day, page
 from risk import clock
 from risk.core.exposure import Metric
-from risk.selectors import flow, limits
+from risk.selectors import flow, journal, limits
 from risk.selectors.blocks import blocks_over
 from risk.selectors.controls import engagements
 from risk.selectors.history import audit_entries
@@ -55,6 +55,7 @@ def scope(request: HttpRequest, actor: Actor, key: str) -> HttpResponse:
         "chart": _chart(actor, standing, metric, day),
         "alerts": flow.alerts(actor, day).filter(scope=found).order_by("-pk")[:PAGE_SIZE],
         "events": list(flow.events(actor, found, day, _LATEST)),
+        "archived": journal.is_archived(day),
         "waiting": flow.waiting_amendments(actor, found),
     }
     return render(request, "scope/scope.html", context)
@@ -65,9 +66,8 @@ def events(request: HttpRequest, actor: Actor, key: str) -> HttpResponse:
     found, day = _flow_scope(actor, key, chosen_day(request)), chosen_day(request)
     rows = list(flow.events(actor, found, day, PAGE_SIZE + 1, request.GET.get("before", "")))
     older = rows[PAGE_SIZE - 1].cursor if len(rows) > PAGE_SIZE else None
-    return render(
-        request, "scope/events.html", {"scope": found, "day": day, "events": rows[:PAGE_SIZE], "older": older}
-    )
+    context = {"scope": found, "day": day, "events": rows[:PAGE_SIZE], "older": older}
+    return render(request, "scope/events.html", context | {"archived": journal.is_archived(day)})
 
 
 def _flow_scope(actor: Actor, key: str, day: date) -> Scope:

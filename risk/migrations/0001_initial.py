@@ -190,6 +190,41 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="Archive",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("day", models.DateField()),
+                ("file", models.TextField(help_text="Its name within ARCHIVE_FOLDER.")),
+                ("offset", models.BigIntegerField()),
+                ("size", models.BigIntegerField()),
+                ("digest", models.CharField(help_text="SHA-256 of those bytes.", max_length=64)),
+                ("count", models.BigIntegerField()),
+                (
+                    "amends",
+                    django.contrib.postgres.fields.ArrayField(base_field=models.DateField(), size=None),
+                ),
+                (
+                    "runs",
+                    models.JSONField(help_text="Of pages that were applied alike: `risk.archives.Run`."),
+                ),
+                ("at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "firm",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="clearing.firm",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="Backtest",
             fields=[
                 (
@@ -588,6 +623,30 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="FeedAlarm",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "kind",
+                    models.CharField(choices=[("silent", "Silent"), ("behind", "Behind")], max_length=8),
+                ),
+                ("began_at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("ended_at", models.DateTimeField(null=True)),
+            ],
+            options={
+                "constraints": [
+                    models.UniqueConstraint(
+                        condition=models.Q(("ended_at", None)), fields=("kind",), name="one_alarm_of_a_kind"
+                    )
+                ],
+            },
+        ),
+        migrations.CreateModel(
             name="InboxBatch",
             fields=[
                 (
@@ -688,6 +747,29 @@ class Migration(migrations.Migration):
                     django.contrib.postgres.fields.ArrayField(base_field=models.TextField(), size=None),
                 ),
                 ("lines", models.BinaryField()),
+                (
+                    "amends",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.DateField(),
+                        help_text="Earlier days whose fills it busts or corrects.",
+                        size=None,
+                    ),
+                ),
+                (
+                    "unregistered",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.TextField(),
+                        help_text="Its sessions that were not the firm's.",
+                        size=None,
+                    ),
+                ),
+                ("applied_on", models.DateField()),
+                (
+                    "command_seq",
+                    models.BigIntegerField(
+                        help_text="The limits were as the commands up to here had set them."
+                    ),
+                ),
                 (
                     "firm",
                     models.ForeignKey(
@@ -1251,6 +1333,10 @@ class Migration(migrations.Migration):
             model_name="alertresponse",
             constraint=models.UniqueConstraint(fields=("alert", "firm"), name="one_response_per_firm"),
         ),
+        migrations.AddIndex(
+            model_name="archive",
+            index=models.Index(fields=["day", "firm"], name="archives_by_day"),
+        ),
         migrations.AddConstraint(
             model_name="block",
             constraint=models.UniqueConstraint(
@@ -1284,6 +1370,14 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="journalpage",
             index=models.Index(fields=["day", "firm", "id"], name="journal_in_order"),
+        ),
+        migrations.AddIndex(
+            model_name="journalpage",
+            index=models.Index(
+                condition=models.Q(("amends", []), _negated=True),
+                fields=["firm", "day"],
+                name="amending_pages",
+            ),
         ),
         migrations.AddConstraint(
             model_name="limitsetting",

@@ -1,10 +1,20 @@
 from risk.models.backtests import Backtest
-from risk.models.books import DailyExposure, EventKey, JournalPage, RestingOrder, Sample, StoredTrade, Stray
+from risk.models.books import DailyExposure, RestingOrder, Sample, StoredTrade, Stray
 from risk.models.controls import ControlAlert, ControlSetting, Engagement, Rejection
 from risk.models.dropcopy import DropCopyNote, DropCopyPosition
-from risk.models.feed import Command, CommandFeed, Heartbeat, InboxBatch, Incident, IncidentKind, Position
+from risk.models.feed import (
+    Command,
+    CommandFeed,
+    FeedAlarm,
+    Heartbeat,
+    InboxBatch,
+    Incident,
+    IncidentKind,
+    Position,
+)
 from risk.models.governance import AlertResponse, ChangeRequest, Outcome, Policy, Subject
 from risk.models.integration import Delivery, KeptAnswer, Topic, Webhook
+from risk.models.journal import Archive, EventKey, JournalPage
 from risk.models.limits import Alert, Block, BlockKind, Cancellation, Cause, LimitSetting, Subscription
 from risk.models.mail import Mail
 from risk.models.symbols import DailyPrice, Symbol
@@ -13,6 +23,7 @@ from risk.models.uploads import Upload
 __all__ = [
     "Alert",
     "AlertResponse",
+    "Archive",
     "Backtest",
     "Block",
     "BlockKind",
@@ -30,6 +41,7 @@ __all__ = [
     "DropCopyPosition",
     "Engagement",
     "EventKey",
+    "FeedAlarm",
     "Heartbeat",
     "InboxBatch",
     "Incident",

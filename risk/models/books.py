@@ -1,20 +1,11 @@
-"""What the workers keep of each firm's flow.
+"""What the workers keep of each firm's flow."""
 
-The tables that grow with every event have no foreign key constraints and no index beyond what a
-batch needs, since each would be paid for on every row.
-"""
-
-from typing import Any
-
-from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import Q
 
 from clearing.models import Firm, Mpid, Scope
 from risk.core.exposure import Exposure
-from risk.models.fields import MicrosField
-
-_UNCHECKED: dict[str, Any] = {"db_constraint": False, "db_index": False, "related_name": "+"}
+from risk.models.fields import UNCHECKED, MicrosField
 
 
 class _Values(models.Model):
@@ -45,36 +36,12 @@ class Sample(_Values):
     """A scope's values at the end of a minute in which they moved, by event time."""
 
     pk = models.CompositePrimaryKey("scope", "minute")
-    scope = models.ForeignKey(Scope, models.DO_NOTHING, **_UNCHECKED)
+    scope = models.ForeignKey(Scope, models.DO_NOTHING, **UNCHECKED)
     minute = models.DateTimeField()
 
 
-class JournalPage(models.Model):
-    """The events of one firm and day that one batch applied, byte for byte. Ids rise in the order applied."""
-
-    firm = models.ForeignKey(Firm, models.DO_NOTHING, **_UNCHECKED)
-    day = models.DateField()
-    count = models.PositiveIntegerField()
-    mpids = ArrayField(models.TextField())
-    sessions = ArrayField(models.TextField())
-    lines = models.BinaryField()
-
-    class Meta:
-        indexes = [models.Index(fields=["day", "firm", "id"], name="journal_in_order")]
-
-
-class EventKey(models.Model):
-    """One for each event in the journal. It is what makes a repeat count once."""
-
-    pk = models.CompositePrimaryKey("day", "firm", "key")
-    day = models.DateField()
-    firm = models.ForeignKey(Firm, models.DO_NOTHING, **_UNCHECKED)
-    key = models.TextField(db_collation="C", help_text="The session and the id, with a tab between.")
-    page = models.ForeignKey(JournalPage, models.DO_NOTHING, **_UNCHECKED)
-
-
 class _Keyed(models.Model):
-    firm = models.ForeignKey(Firm, models.DO_NOTHING, **_UNCHECKED)
+    firm = models.ForeignKey(Firm, models.DO_NOTHING, **UNCHECKED)
     day = models.DateField()
     session = models.TextField(db_collation="C")
 

@@ -84,6 +84,23 @@ class Heartbeat(models.Model):
     at = models.DateTimeField()
 
 
+class FeedAlarm(models.Model):
+    """A spell in which the feed was silent or behind, of which operators were told."""
+
+    class Kind(models.TextChoices):
+        SILENT = "silent"
+        BEHIND = "behind"
+
+    kind = models.CharField(max_length=8, choices=Kind)
+    began_at = models.DateTimeField(default=timezone.now)
+    ended_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["kind"], condition=Q(ended_at=None), name="one_alarm_of_a_kind")
+        ]
+
+
 class CommandFeed(models.Model):
     """The feed's counters. There is one row."""
 

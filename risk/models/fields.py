@@ -1,5 +1,5 @@
 from decimal import Decimal
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from django.db import models
 
@@ -7,6 +7,9 @@ if TYPE_CHECKING:
     _Field = models.Field[int, int]
 else:
     _Field = models.Field
+
+UNCHECKED: dict[str, Any] = {"db_constraint": False, "db_index": False, "related_name": "+"}
+"""For foreign keys of tables that grow with every event, where each row would pay for a check."""
 
 
 class MicrosField(_Field):

@@ -1,56 +1,44 @@
-"""Applying one batch of a firm's events. Its cost depends on the batch, not on the day so far."""
+"""Applying one batch of events. Its cost depends on the batch, not on the day so far."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
 
-from clearing.models import Firm
-from risk.core.events import Bust, Correct, Event, Fill, Reject
+from clearing.models import Mpid
+from risk.core.events import Event, Reject
 from risk.core.ledger import Contradiction
 from risk.core.limits import Crossing
 from risk.models import Cause, Incident, IncidentKind, Stray
 from risk.pipeline import effects, incidents, journal, reports
-from risk.pipeline.books import Books
-from risk.pipeline.journal import Entries
+from risk.pipeline.books import Books, Shelf
+from risk.pipeline.entries import Entries
 
 _MINUTE = timedelta(minutes=1)
 
 
-def apply_batch(firm: Firm, lines: list[bytes], intake_day: date) -> None:
+def apply_batch(lines: Mapping[int, list[bytes]], intake_day: date) -> None:
+    """`lines` are by firm. The caller holds the firms' locks."""
     faults: list[Incident] = []
-    arrived = Entries.parse(lines)
-    fresh = journal.keep_new(firm.pk, arrived, faults)
-    for day, entries in arrived.by_day():
-        incidents.close_gaps(day, {mpid for mpid, _ in entries.sources()}, entries.events)
-    if fresh.events:
-        books = Books(firm)
+    arrived = {firm_id: Entries.parse(own) for firm_id, own in lines.items()}
+    shelf = Shelf(arrived)
+    fresh = journal.keep_new(shelf, arrived, faults)
+    incidents.close_gaps(arrived.values())
+    shelf.load_for(fresh)
+    crossings = {firm_id: list(_post(shelf[firm_id], entries, faults)) for firm_id, entries in fresh.items()}
+    shelf.save()
+    for firm_id, entries in fresh.items():
+        for day, of_the_day in entries.by_day():
+            faults += _check_sources(shelf[firm_id], day, of_the_day.sources)
+    faults += reports.record(shelf, fresh, intake_day)
+    # Last, because a command locks the feed's counter, which all firms share, until the commit.
+    for firm_id, entries in fresh.items():
+        books = shelf[firm_id]
         effects.release_ended_days(books)
-        _load(books, fresh)
-        crossings = list(_post(books, fresh, faults))
-        books.save()
-        for day, entries in fresh.by_day():
-            faults += _check_sources(books, day, entries.sources())
-        faults += reports.record(books, fresh, intake_day)
-        # Last, because a command locks the feed's counter, which all firms share, until the commit.
-        for crossing, event in crossings:
+        for crossing, event in crossings[firm_id]:
             cause = Cause.REJECT if isinstance(event, Reject) else Cause.EVENT
             mail = crossing.day >= intake_day
             effects.act_on(books.scopes[crossing.scope], crossing, cause, event.ts, event, mail=mail)
-        reports.credit_cancels(books, fresh)
+        reports.credit_cancels(books, entries)
     incidents.report(faults)
-
-
-def _load(books: Books, fresh: Entries) -> None:
-    orders, trades = set(), set()
-    for day, event in zip(fresh.days, fresh.events, strict=True):
-        if type(event) is Bust or type(event) is Correct:
-            trades.add((event.ref_day or day, event.session, event.ref))
-            continue
-        if type(event) is Fill:
-            trades.add((day, event.session, event.id))
-        if order_id := getattr(event, "order_id", None):
-            orders.add((day, event.session, order_id))
-    books.load_accounts({*fresh.days, *(day for day, _, _ in trades)})
-    books.load_entries(orders, trades)
 
 
 def _post(books: Books, fresh: Entries, faults: list[Incident]) -> Iterator[tuple[Crossing, Event]]:
@@ -70,16 +58,16 @@ def _post(books: Books, fresh: Entries, faults: list[Incident]) -> Iterator[tupl
 
 
 def _check_sources(books: Books, day: date, sources: set[tuple[str, str]]) -> Iterator[Incident]:
-    sessions = books.ledger.member.sessions
+    member = books.ledger.member
     for mpid, session in sources:
-        if session not in sessions:
-            message = f"{session} is not a session of {books.firm.code}. It counts for {mpid} and the firm."
-        elif mpid not in sessions[session]:
+        if session not in member.sessions:
+            message = f"{session} is not a session of {member.firm}. It counts for {mpid} and the firm."
+        elif mpid not in member.sessions[session]:
             message = (
                 f"{session} is not registered to carry {mpid}. Its events count for both, and for the firm."
             )
             scope = books.scopes[f"session:{session}"]
-            Stray.objects.get_or_create(scope=scope, day=day, mpid=books.firm.mpids.get(code=mpid))
+            Stray.objects.get_or_create(scope=scope, day=day, mpid=Mpid.objects.get(code=mpid))
         else:
             continue
         yield incidents.about_source(IncidentKind.WRONG_SESSION, day, mpid, session, message)

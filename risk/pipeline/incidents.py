@@ -7,9 +7,9 @@ from datetime import date
 from django.utils import timezone
 
 from risk import clock
-from risk.core.events import Event
 from risk.feeds.jsonl import MAX_LINE_BYTES, clues
 from risk.models import Incident, IncidentKind
+from risk.pipeline.entries import Entries
 
 
 def about_line(kind: IncidentKind, line: bytes, message: str) -> Incident:
@@ -40,18 +40,23 @@ def report(incidents: Iterable[Incident]) -> None:
     Incident.objects.bulk_create(ordered, ignore_conflicts=True, batch_size=1000)
 
 
-def close_gaps(day: date, mpids: Collection[str], applied: Collection[Event]) -> None:
+def close_gaps(arrived: Collection[Entries]) -> None:
     """An event that was refused or set aside, and has now come again in good form, is no longer missing."""
     gaps = Incident.objects.filter(
         resolved_at=None,
-        day=day,
-        mpid__in=mpids,
+        day__in={day for entries in arrived for day in set(entries.days)},
+        mpid__in={mpid for entries in arrived for mpid, _ in entries.sources},
         kind__in=(IncidentKind.REFUSED, IncidentKind.SET_ASIDE),
     )
     if gaps.exists():
-        keys = {(event.session, event.id) for event in applied}
-        found = gaps.filter(event_id__in={event_id for _, event_id in keys})
-        closed = [pk for pk, *key in found.values_list("pk", "session", "event_id") if tuple(key) in keys]
+        keys = {
+            (day, event.mpid, event.session, event.id)
+            for entries in arrived
+            for day, event in zip(entries.days, entries.events, strict=True)
+        }
+        found = gaps.filter(event_id__in={key[-1] for key in keys})
+        rows = found.values_list("pk", "day", "mpid", "session", "event_id")
+        closed = [pk for pk, *key in rows if tuple(key) in keys]
         Incident.objects.filter(pk__in=closed).update(resolved_at=timezone.now())
 
 

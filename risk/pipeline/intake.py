@@ -18,7 +18,7 @@ from risk.core.days import day_span, trading_day
 from risk.feeds.jsonl import Malformed, parse_event, parse_events
 from risk.models import IncidentKind
 from risk.pipeline import incidents, sql
-from risk.wakeups import wake_event_workers
+from risk.wakeups import wake_event_worker
 
 MAX_LINES = 10_000
 MAX_BODY_BYTES = 8 * 1024 * 1024
@@ -88,7 +88,7 @@ def enqueue(lines: list[tuple[str, bytes]], received_at: datetime) -> list[str]:
         for part in [queue[start : start + _LINES_PER_ROW]]
     ]
     sql.INBOX.copy(rows)
-    wake_event_workers(set(firms.values()))
+    wake_event_worker()
     return [owner for owner in queues if isinstance(owner, str)]
 
 

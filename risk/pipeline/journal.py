@@ -1,23 +1,22 @@
-"""Keeping events, each once. The caller holds the firm's lock."""
+"""Keeping events, each once. The caller holds the firms' locks."""
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from datetime import date
-from itertools import compress
 from operator import attrgetter
 
 from django.db import IntegrityError, transaction
 
-from risk.core.days import trading_days
+from risk import archives
 from risk.core.events import Event
-from risk.feeds.jsonl import parse_events
 from risk.models import Incident, IncidentKind, JournalPage
 from risk.pipeline import incidents, sql
+from risk.pipeline.books import Shelf
+from risk.pipeline.entries import Entries
 
-_ADD_PAGE = """
-    INSERT INTO risk_journalpage (day, firm_id, count, mpids, sessions, lines)
-    VALUES (%s, %s, %s, %s, %s, %b) RETURNING id
+_NEW_PAGES = """
+    SELECT nextval('risk_journalpage_id_seq'), coalesce((SELECT last_seq FROM risk_commandfeed), 0)
+    FROM generate_series(1, %s) ORDER BY 1
 """
 # LIMIT keeps this one index probe a key, whatever the planner believes about today's rows.
 _PAGES_HOLDING = """
@@ -27,77 +26,76 @@ _PAGES_HOLDING = """
 """
 _ADVANCE = """
     INSERT INTO risk_position AS was (day, firm_id, session, count, event_id)
-    SELECT %s, %s, * FROM unnest(%s::text[], %s::int8[], %s::text[])
+    SELECT * FROM unnest(%b::date[], %b::int8[], %b::text[], %b::int8[], %b::text[])
     ON CONFLICT (day, firm_id, session)
     DO UPDATE SET count = was.count + excluded.count, event_id = excluded.event_id
 """
 
-
-@dataclass(frozen=True, slots=True)
-class Entries:
-    """Lines, with their events and trading days at the same places."""
-
-    lines: list[bytes]
-    events: list[Event]
-    days: list[date]
-
-    @classmethod
-    def parse(cls, lines: list[bytes]) -> "Entries":
-        events = parse_events(lines)
-        return cls(lines, events, trading_days(list(map(attrgetter("ts"), events))))
-
-    def only(self, kept: list[bool]) -> "Entries":
-        return Entries(*(list(compress(column, kept)) for column in (self.lines, self.events, self.days)))  # type: ignore[arg-type]
-
-    def by_day(self) -> Iterator[tuple[date, "Entries"]]:
-        days = sorted(set(self.days))
-        for day in days:
-            yield day, self if len(days) == 1 else self.only([own == day for own in self.days])
-
-    def keys(self) -> list[str]:
-        return [f"{event.session}\t{event.id}" for event in self.events]
-
-    def sources(self) -> set[tuple[str, str]]:
-        return set(map(attrgetter("mpid", "session"), self.events))
+_Page = tuple[int, date, Entries]
 
 
-def keep_new(firm_id: int, entries: Entries, faults: list[Incident]) -> Entries:
-    """Store the events that are no repeats, and return them.
+def keep_new(shelf: Shelf, arrived: Mapping[int, Entries], faults: list[Incident]) -> Mapping[int, Entries]:
+    """Store the events that are no repeats, and return them by firm.
 
-    Repeats are rare, so nothing is looked up until the keys' index has refused one.
+    Repeats are rare, so nothing is looked up until the keys' index has refused one. An archived day has
+    no keys in the index, so a day that has ended is always looked up.
     """
-    try:
-        with transaction.atomic():
-            _write(firm_id, entries)
-    except IntegrityError:
-        entries = entries.only(list(_are_new(firm_id, entries, faults)))
-        _write(firm_id, entries)
-    return entries
+    if all(min(entries.days) >= shelf.today for entries in arrived.values()):
+        try:
+            with transaction.atomic():
+                _write(shelf, arrived)
+            return arrived
+        except IntegrityError:
+            pass
+    fresh = {
+        firm_id: entries.only(kept)
+        for firm_id, entries in arrived.items()
+        if any(kept := list(_are_new(firm_id, entries, faults)))
+    }
+    if fresh:
+        _write(shelf, fresh)
+    return fresh
 
 
-def _write(firm_id: int, entries: Entries) -> None:
-    for day, page in entries.by_day():
-        mpids, sessions = (sorted(set(names)) for names in zip(*page.sources(), strict=True))
-        counts = Counter(map(attrgetter("session"), page.events))
+def _write(shelf: Shelf, batch: Mapping[int, Entries]) -> None:
+    pages = [(firm_id, day, page) for firm_id, entries in batch.items() for day, page in entries.by_day()]
+    with sql.cursor() as raw:
+        numbered = list(zip(raw.execute(_NEW_PAGES, [len(pages)]).fetchall(), pages, strict=True))
+        with raw.copy(
+            "COPY risk_eventkey (day, firm_id, page_id, key) FROM STDIN (DELIMITER E'\\x01')"
+        ) as copy:
+            for (page_id, _), (firm_id, day, page) in numbered:
+                head = f"{day}\x01{firm_id}\x01{page_id}\x01"
+                copy.write((head + f"\n{head}".join(page.keys()) + "\n").replace("\\", "\\\\"))
+        raw.execute(_ADVANCE, [list(column) for column in zip(*_positions(pages), strict=True)])
+    sql.PAGES.copy((page_id, *_page_row(shelf, *page), seq) for (page_id, seq), page in numbered)
+
+
+def _page_row(shelf: Shelf, firm_id: int, day: date, page: Entries) -> sql.Row:
+    mpids, sessions = (sorted(set(names)) for names in zip(*page.sources, strict=True))
+    unregistered = [name for name in sessions if name not in shelf[firm_id].ledger.member.sessions]
+    amends = sorted(page.amended_days() - {day})
+    text = b"\n".join(page.lines)
+    return day, firm_id, len(page.lines), mpids, sessions, text, amends, unregistered, shelf.today
+
+
+def _positions(pages: list[_Page]) -> Iterator[sql.Row]:
+    positions: dict[tuple[date, int, str], tuple[int, str]] = {}
+    for firm_id, day, page in pages:
         latest = dict(map(attrgetter("session", "id"), page.events))
-        with sql.cursor() as raw:
-            text = b"\n".join(page.lines)
-            [(page_id,)] = raw.execute(_ADD_PAGE, [day, firm_id, len(page.lines), mpids, sessions, text])
-            head = f"{day}\x01{firm_id}\x01{page_id}\x01"
-            with raw.copy(
-                "COPY risk_eventkey (day, firm_id, page_id, key) FROM STDIN (DELIMITER E'\\x01')"
-            ) as copy:
-                copy.write((head + f"\n{head}".join(page.keys())).replace("\\", "\\\\"))
-            raw.execute(
-                _ADVANCE, [day, firm_id, list(counts), list(counts.values()), list(map(latest.get, counts))]
-            )
+        for session, count in Counter(map(attrgetter("session"), page.events)).items():
+            earlier, _ = positions.get((day, firm_id, session), (0, ""))
+            positions[day, firm_id, session] = earlier + count, latest[session]
+    return ((*key, *position) for key, position in positions.items())
 
 
 def _are_new(firm_id: int, entries: Entries, faults: list[Incident]) -> Iterator[bool]:
-    first = {day: _first_copies(firm_id, day, set(part.keys())) for day, part in entries.by_day()}
-    for line, event, day, key in zip(
-        entries.lines, entries.events, entries.days, entries.keys(), strict=True
-    ):
+    keyed = list(zip(entries.days, entries.keys(), strict=True))
+    first = {
+        day: _first_copies(firm_id, day, {key for own, key in keyed if own == day})
+        for day in set(entries.days)
+    }
+    for line, event, (day, key) in zip(entries.lines, entries.events, keyed, strict=True):
         earlier = first[day].setdefault(key, event)
         if earlier != event:
             message = f"Id {event.id} came again with other content, and was ignored. The first copy stands."
@@ -109,7 +107,7 @@ def _first_copies(firm_id: int, day: date, keys: set[str]) -> dict[str, Event]:
     with sql.cursor() as raw:
         page_ids = [page_id for (page_id,) in raw.execute(_PAGES_HOLDING, ["\n".join(keys), day, firm_id])]
     found: dict[str, Event] = {}
-    for text in JournalPage.objects.filter(pk__in=page_ids).values_list("lines", flat=True).iterator(20):
-        page = Entries.parse(bytes(text).split(b"\n"))
+    for stored in archives.pages(firm_id, day, JournalPage.objects.filter(pk__in=page_ids)):
+        page = Entries.parse(stored.lines)
         found.update(entry for entry in zip(page.keys(), page.events, strict=True) if entry[0] in keys)
     return found

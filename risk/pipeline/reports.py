@@ -1,6 +1,6 @@
 """What the gate reports beside flow: rejects, near misses, triggers and resets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 
 import msgspec
@@ -14,29 +14,32 @@ from risk.core.events import Cancel, Near, Reject, Reset, Trigger
 from risk.mail import protections as mail
 from risk.models import Block, ControlAlert, Engagement, Incident, IncidentKind
 from risk.pipeline import incidents, sql
-from risk.pipeline.books import Books
-from risk.pipeline.journal import Entries
+from risk.pipeline.books import Books, Shelf
+from risk.pipeline.entries import Entries
 
 _REPORTS = {Reject, Near, Trigger, Reset}
 _BLOCK_KINDS: dict[str | None, str] = {"limit": "breach", "kill_switch": "kill_switch", "purge": "purge"}
 
 
-def record(books: Books, entries: Entries, intake_day: date) -> Iterator[Incident]:
-    if _REPORTS.isdisjoint(map(type, entries.events)):
-        return
+def record(shelf: Shelf, batch: Mapping[int, Entries], intake_day: date) -> Iterator[Incident]:
     rejections = []
-    for line, event, day in zip(entries.lines, entries.events, entries.days, strict=True):
-        if isinstance(event, Reject):
-            rejections.append((books.firm.pk, day, event.mpid, line))
-        elif isinstance(event, Near | Trigger | Reset):
-            if event.scope not in books.ledger.member.scopes(event.mpid, event.session):
-                message = f"It names {event.scope}, where this MPID and session do not count."
-                yield incidents.about_line(IncidentKind.CONTRADICTION, line, message)
-            elif isinstance(event, Near):
-                _warn(books.scopes[event.scope], event, day, live=day >= intake_day)
-            else:
-                _switch(books.scopes[event.scope], event, day)
-    sql.REJECTIONS.copy(rejections)
+    for firm_id, entries in batch.items():
+        if _REPORTS.isdisjoint(entries.types):
+            continue
+        books = shelf[firm_id]
+        for line, event, day in zip(entries.lines, entries.events, entries.days, strict=True):
+            if isinstance(event, Reject):
+                rejections.append((firm_id, day, event.mpid, line))
+            elif isinstance(event, Near | Trigger | Reset):
+                if event.scope not in books.ledger.member.scopes(event.mpid, event.session):
+                    message = f"It names {event.scope}, where this MPID and session do not count."
+                    yield incidents.about_line(IncidentKind.CONTRADICTION, line, message)
+                elif isinstance(event, Near):
+                    _warn(books.scopes[event.scope], event, day, live=day >= intake_day)
+                else:
+                    _switch(books.scopes[event.scope], event, day)
+    if rejections:
+        sql.REJECTIONS.copy(rejections)
 
 
 def credit_cancels(books: Books, entries: Entries) -> None:
@@ -50,7 +53,7 @@ def credit_cancels(books: Books, entries: Entries) -> None:
         | Q(released_at__date__in=set(entries.days))
     )
     blocks = list(
-        Block.objects.filter(recent, scope__firm=books.firm).select_related("scope").order_by("-pk")
+        Block.objects.filter(recent, scope__firm=books.firm_id).select_related("scope").order_by("-pk")
     )
     rows = []
     for cancel in cancels:

@@ -1,9 +1,10 @@
 """Reading and writing rows as sets. Table and column names come from the code, never from input."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from operator import itemgetter
+from datetime import date
 from typing import Any
 
 import psycopg
@@ -13,12 +14,12 @@ from risk.core.entries import Key
 
 Row = tuple[Any, ...]
 
-# Keys travel as one string a column, which costs a tenth of adapting an array element by element.
+# A session's ids travel as one string, which costs a tenth of adapting an array element by element.
 # Names hold no control characters (risk.core.events.Name), so a line break can part them.
-_KEYS = (
-    "unnest(string_to_array(%s, E'\\n')::date[], string_to_array(%s, E'\\n'), string_to_array(%s, E'\\n'))"
-    " AS wanted (day, session, id)"
-)
+_KEYS = """
+    unnest(%b::int8[], %b::date[], %b::text[], %b::text[]) AS source (firm_id, day, session, ids),
+    LATERAL (SELECT string_to_table(source.ids, E'\\n') AS id) wanted
+"""
 
 
 @contextmanager
@@ -64,40 +65,58 @@ class Table:
 class KeyedTable(Table):
     """A table whose key is a firm and a ledger's key."""
 
-    def fetch(self, firm_id: int, keys: Collection[Key]) -> dict[Key, Row]:
-        if not keys:
-            return {}
-        # LIMIT keeps this one index probe a key, whatever the planner believes about today's rows.
-        query = (
-            f"SELECT wanted.*, found.* FROM {_KEYS},"
-            f" LATERAL (SELECT {', '.join(self.values)} FROM {self.name} WHERE {self._matches} LIMIT 1) found"
-        )
-        with cursor() as raw:
-            rows = raw.execute(query, [*_key_columns(keys), firm_id], binary=True).fetchall()
-        return {row[:3]: row[3:] for row in rows}
+    def fetch(self, keys: Mapping[int, Collection[Key]]) -> dict[int, dict[Key, Row]]:
+        """By firm."""
+        found: dict[int, dict[Key, Row]] = {firm_id: {} for firm_id in keys}
+        if columns := _key_columns(keys):
+            # LIMIT keeps this one index probe a key, whatever the planner believes about today's rows.
+            query = (
+                f"SELECT source.firm_id, source.day, source.session, wanted.id, found.* FROM {_KEYS}, LATERAL"
+                f" (SELECT {', '.join(self.values)} FROM {self.name} WHERE {self._matches} LIMIT 1) found"
+            )
+            with cursor() as raw:
+                for row in raw.execute(query, columns, binary=True).fetchall():
+                    found[row[0]][row[1:4]] = row[4:]
+        return found
 
-    def replace(self, firm_id: int, before: Mapping[Key, Row], after: Mapping[Key, Row]) -> None:
+    def replace(
+        self, before: Mapping[int, Mapping[Key, Row]], after: Mapping[int, Mapping[Key, Row]]
+    ) -> None:
         """Make the rows that were fetched as `before` become `after`."""
-        if outdated := [key for key, row in before.items() if after.get(key) != row]:
+        outdated = {
+            firm_id: [key for key, row in rows.items() if after[firm_id].get(key) != row]
+            for firm_id, rows in before.items()
+        }
+        if columns := _key_columns(outdated):
             with cursor() as raw:
                 raw.execute(
                     f"DELETE FROM {self.name} WHERE ctid = ANY (ARRAY("
                     f"SELECT (SELECT ctid FROM {self.name} WHERE {self._matches}) FROM {_KEYS}))",
-                    [firm_id, *_key_columns(outdated)],
+                    columns,
                 )
-        if fresh := [(firm_id, *key, *row) for key, row in after.items() if before.get(key) != row]:
+        fresh = [
+            (firm_id, *key, *row)
+            for firm_id, stored in before.items()
+            for key, row in after[firm_id].items()
+            if stored.get(key) != row
+        ]
+        if fresh:
             self.copy(fresh)
 
     @property
     def _matches(self) -> str:
-        *_, id_column = self.key
-        return f"firm_id = %s AND day = wanted.day AND session = wanted.session AND {id_column} = wanted.id"
+        *columns, id_column = self.key
+        return " AND ".join([*(f"{name} = source.{name}" for name in columns), f"{id_column} = wanted.id"])
 
 
-def _key_columns(keys: Collection[Key]) -> list[str]:
-    days, sessions, ids = (list(map(itemgetter(column), keys)) for column in range(3))
-    spelled = {day: day.isoformat() for day in set(days)}
-    return ["\n".join(map(spelled.__getitem__, days)), "\n".join(sessions), "\n".join(ids)]
+def _key_columns(keys: Mapping[int, Collection[Key]]) -> list[list[Any]]:
+    sources: list[Row] = []
+    for firm_id, own in keys.items():
+        ids: dict[tuple[date, str], list[str]] = defaultdict(list)
+        for day, session, name in own:
+            ids[day, session].append(name)
+        sources += ((firm_id, *source, "\n".join(names)) for source, names in ids.items())
+    return [list(column) for column in zip(*sources, strict=True)]
 
 
 _FIRM_KEY = {"firm_id": "int8", "day": "date", "session": "text"}
@@ -126,7 +145,20 @@ EXPOSURES = Table(
     {**_VALUES, "used_levels": "jsonb", "minute": "timestamptz"},
 )
 SAMPLES = Table("risk_sample", {"scope_id": "int8", "minute": "timestamptz"}, _VALUES)
-POSITIONS = Table("risk_position", _FIRM_KEY, {"count": "int8", "event_id": "text"})
+PAGES = Table(
+    "risk_journalpage",
+    {"id": "int8", "day": "date", "firm_id": "int8"},
+    {
+        "count": "int4",
+        "mpids": "text[]",
+        "sessions": "text[]",
+        "lines": "bytea",
+        "amends": "date[]",
+        "unregistered": "text[]",
+        "applied_on": "date",
+        "command_seq": "int8",
+    },
+)
 INBOX = Table(
     "risk_inboxbatch",
     {"firm_id": "int8", "held_for": "text"},

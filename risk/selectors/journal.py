@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from datetime import date
 
+from django.db.models import QuerySet, Sum
+
 from clearing.actors import Actor
 from clearing.models import Scope, ScopeKind
+from risk import archives
 from risk.core.events import Event, Near, Reject, Trigger
 from risk.feeds.jsonl import parse_events
-from risk.models import JournalPage
+from risk.models import Archive, JournalPage
 from risk.selectors.visibility import flow_scopes
 
 
@@ -15,20 +18,24 @@ def visible_keys(actor: Actor, firm_id: int, day: date) -> set[str]:
     return set(flow_scopes(actor, day).filter(firm=firm_id).values_list("key", flat=True))
 
 
-def pages(actor: Actor, firm_id: int, day: date) -> list[int]:
-    """Those that hold an MPID which the caller sees."""
-    mpids = [
-        key.removeprefix("mpid:") for key in visible_keys(actor, firm_id, day) if key.startswith("mpid:")
-    ]
-    stored = JournalPage.objects.filter(firm=firm_id, day=day, mpids__overlap=mpids)
-    return list(stored.order_by("pk").values_list("pk", flat=True))
+def count(actor: Actor, firm_id: int, day: date) -> int:
+    """How many events `by_page` will read, including those that it withholds."""
+    if not (visible := visible_keys(actor, firm_id, day)):
+        return 0
+    stored = _holding(visible).filter(firm=firm_id, day=day), Archive.objects.filter(firm=firm_id, day=day)
+    return sum(rows.aggregate(events=Sum("count", default=0))["events"] for rows in stored)
+
+
+def is_archived(day: date) -> bool:
+    return Archive.objects.filter(day=day).exists()
 
 
 def by_page(actor: Actor, firm_id: int, day: date) -> Iterator[list[Event]]:
-    visible = visible_keys(actor, firm_id, day)
+    if not (visible := visible_keys(actor, firm_id, day)):
+        return
     whole = any(key.startswith("firm:") for key in visible)
-    for pk in pages(actor, firm_id, day):
-        events = parse_events(bytes(JournalPage.objects.get(pk=pk).lines).split(b"\n"))
+    for page in archives.pages(firm_id, day, _holding(visible)):
+        events = parse_events(page.lines)
         if not whole:
             events = [_censored(event, visible) for event in events if f"mpid:{event.mpid}" in visible]
         yield events
@@ -40,6 +47,11 @@ def of_scope(actor: Actor, scope: Scope, day: date) -> Iterator[Event]:
             for event in events:
                 if scope.kind == ScopeKind.FIRM or getattr(event, scope.kind) == scope.code:
                     yield event
+
+
+def _holding(visible: set[str]) -> QuerySet[JournalPage]:
+    mpids = [key.removeprefix("mpid:") for key in visible if key.startswith("mpid:")]
+    return JournalPage.objects.filter(mpids__overlap=mpids)
 
 
 def _censored(event: Event, visible: set[str]) -> Event:

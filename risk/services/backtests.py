@@ -156,16 +156,12 @@ def _stored(actor: Actor, backtest: Backtest) -> _Steps:
     firm_id, first, last = backtest.subject_id, backtest.first_day, backtest.last_day
     assert firm_id and first and last  # noqa: PT018
     days = [first + timedelta(days) for days in range((last - first).days + 1)]
-    total = sum(len(journal.pages(actor, firm_id, day)) for day in days)
-    pages = (page for day in days for page in journal.by_page(actor, firm_id, day))
-    step: list[Event] = []
-    for done, page in enumerate(pages, 1):
-        step += page
-        # On a quiet day a page holds a single event.
-        if len(step) >= _EVENTS_A_STEP or not done % 500:
-            yield step, 100 * done // max(done, total)
-            step = []
-    yield step, 100
+    total = sum(journal.count(actor, firm_id, day) for day in days)
+    events = (event for day in days for page in journal.by_page(actor, firm_id, day) for event in page)
+    done = 0
+    while step := list(islice(events, _EVENTS_A_STEP)):
+        done += len(step)
+        yield step, 100 * done // max(done, total)
 
 
 def _uploaded(backtest: Backtest, replay: Replay) -> _Steps:

@@ -9,7 +9,7 @@ from datetime import timedelta
 from django.db.models import F, Func, JSONField, Value
 from django.utils import timezone
 
-from clearing.models import Firm, Scope
+from clearing.models import Scope
 from risk import commands
 from risk.core.exposure import Metric
 from risk.core.ledger import LimitChange
@@ -17,7 +17,7 @@ from risk.core.limits import Limit
 from risk.mail import notices
 from risk.models import Block, BlockKind, Cause, DailyExposure, LimitSetting
 from risk.pipeline import effects
-from risk.pipeline.books import Books
+from risk.pipeline.books import Books, Shelf
 from risk.selectors.engine import limit_terms
 
 
@@ -39,7 +39,8 @@ def evaluated(*scopes: Scope) -> Iterator[None]:
 
     An edit, an allocation and a revocation all pass through here. The caller holds the firm's lock.
     """
-    books = _open_books(scopes[0].firm)
+    shelf = _open_shelf(scopes[0].firm_id)
+    [books] = shelf.values()
     effects.release_ended_days(books)
     before = {scope: limits_in_force(scope) for scope in scopes}
     yield
@@ -52,7 +53,7 @@ def evaluated(*scopes: Scope) -> Iterator[None]:
         }
         for scope in scopes
     }
-    books.save()
+    shelf.save()
     for scope in scopes:
         _act(books, scope, changes[scope], after[scope])
 
@@ -82,7 +83,7 @@ def _act(books: Books, scope: Scope, changes: dict[Metric, LimitChange], after: 
 
 def foresee(scope: Scope, limits: dict[Metric, Limit | None]) -> list[Consequence]:
     """The same rules on a copy of the books that is thrown away. The caller checks who may see the flow."""
-    ledger = _open_books(scope.firm).ledger
+    ledger = _open_shelf(scope.firm_id)[scope.firm_id].ledger
     account = ledger.accounts.get((ledger.today, scope.key))
     consequences = []
     for metric, limit in limits.items():
@@ -106,11 +107,11 @@ def limits_in_force(scope: Scope) -> dict[Metric, Limit]:
     return {Metric(row.metric): row.limit for row in LimitSetting.objects.in_force().filter(scope=scope)}
 
 
-def _open_books(firm: Firm) -> Books:
-    books = Books(firm)
+def _open_shelf(firm_id: int) -> Shelf:
+    shelf = Shelf([firm_id])
     # Tomorrow too: just before midnight, an engine whose clock runs ahead has begun it.
-    books.load_accounts([books.ledger.today, books.ledger.today + timedelta(days=1)])
-    return books
+    shelf.load_accounts([shelf.today, shelf.today + timedelta(days=1)])
+    return shelf
 
 
 def _release(

@@ -15,7 +15,7 @@ from risk.models import InboxBatch, Incident, IncidentKind, Stray
 from risk.selectors.engine import member_rows
 from risk.services import allocations, subscriptions
 from risk.services.identifiers import reassigning
-from risk.wakeups import wake_event_workers
+from risk.wakeups import wake_event_worker
 
 
 @contextmanager
@@ -53,4 +53,4 @@ def _adopt_held_events(firm: Firm) -> None:
     if InboxBatch.objects.filter(firm=None, held_for__in=codes).update(firm=firm, held_for=""):
         reports = Incident.objects.filter(kind=IncidentKind.UNKNOWN_MPID, mpid__in=codes, resolved_at=None)
         reports.update(resolved_at=timezone.now())
-        wake_event_workers([firm.pk])
+        wake_event_worker()

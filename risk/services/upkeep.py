@@ -1,47 +1,62 @@
-"""What the scheduler asks for every second. Each step is safe to repeat, skip or run twice at once."""
+"""What the scheduler does every second. Each step is safe to repeat, skip or run twice at once."""
 
+from collections.abc import Callable
 from datetime import timedelta
 
 from django.db import transaction
 from django.utils import timezone
 
 from clearing.locks import lock_firms
-from clearing.models import Firm
 from risk import clock
 from risk.mail import delivery
-from risk.models import Block, InboxBatch, KeptAnswer
+from risk.models import Block, KeptAnswer
 from risk.pipeline import effects
-from risk.pipeline.books import Books
-from risk.services import approvals, backtests, incidents, limits, oversight, symbols, uploads
-from risk.wakeups import wake_event_workers, wake_mail_worker, wake_webhook_worker
+from risk.pipeline.books import Shelf
+from risk.services import alarms, approvals, backtests, incidents, limits, oversight, symbols, uploads
+from risk.wakeups import wake_event_worker, wake_mail_worker, wake_webhook_worker
 from risk.webhooks import delivery as webhooks
 
 
-def sweep() -> None:
-    # First, so that after downtime the backlog is judged by the limits that stand.
-    limits.expire_temporary_limits()
-    wake_event_workers(
-        InboxBatch.objects.filter(firm__isnull=False).values_list("firm", flat=True).distinct()
-    )
+def wake_workers() -> None:
+    # Even with nothing waiting, since that is how a worker shows that it lives.
+    wake_event_worker()
     if delivery.due().exists():
         wake_mail_worker()
     if webhooks.due().exists():
         wake_webhook_worker()
-    roll_over()
-    approvals.lapse_outdated()
-    oversight.escalate()
-    oversight.mail_reports()
-    KeptAnswer.objects.filter(at__lt=timezone.now() - timedelta(days=1)).delete()
-    symbols.announce_new_closes()
-    backtests.sweep()
-    uploads.drop_abandoned()
-    incidents.mail_operators()
 
 
 def roll_over() -> None:
     """Values, orders and alerts are kept by day and need no reset. Blocks need the engine to be told."""
     ended = Block.objects.unreleased().filter(day__lt=clock.today())
-    for firm in Firm.objects.filter(pk__in=ended.values("scope__firm")):
+    for firm_id in set(ended.values_list("scope__firm", flat=True)):
         with transaction.atomic():
-            lock_firms([firm.pk])
-            effects.release_ended_days(Books(firm))
+            lock_firms([firm_id])
+            effects.release_ended_days(Shelf([firm_id])[firm_id])
+
+
+def forget_old_answers() -> None:
+    KeptAnswer.objects.filter(at__lt=timezone.now() - timedelta(days=1)).delete()
+
+
+Step = Callable[[], object]
+
+URGENT: tuple[Step, ...] = (limits.expire_temporary_limits, wake_workers, roll_over)
+"""Expiry comes first, so that after downtime the backlog is judged by the limits that stand."""
+
+ROUTINE: tuple[Step, ...] = (
+    alarms.watch_feed,
+    incidents.mail_operators,
+    approvals.lapse_outdated,
+    oversight.escalate,
+    symbols.announce_new_closes,
+    backtests.sweep,
+    uploads.drop_abandoned,
+    forget_old_answers,
+    oversight.mail_reports,
+)
+
+
+def sweep() -> None:
+    for step in URGENT + ROUTINE:
+        step()

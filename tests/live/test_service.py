@@ -26,7 +26,7 @@ def test_a_breach_reaches_the_waiting_engine_and_the_mail_server(portal, north, 
 
 
 def test_the_sweep_finds_events_whose_wake_up_was_lost(portal, north, monkeypatch):
-    monkeypatch.setattr(intake, "wake_event_workers", lambda firm_ids: None)
+    monkeypatch.setattr(intake, "wake_event_worker", lambda: None)
     intake.take(body(fill(5)))
     assert eventually(lambda: north.value("mpid:NRTA") == "5")
 

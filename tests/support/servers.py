@@ -12,7 +12,15 @@ from portal.local.stack import servers, set_up_django
 from tests.support.smtp import MailServer
 
 SMTP = pytest.StashKey[MailServer]()
-SETTINGS = ("DATABASE_URL", "REDIS_URL", "SECRET_KEY", "EMAIL_URL", "MAIL_FOLDER", "PORTAL_URL")
+SETTINGS = (
+    "DATABASE_URL",
+    "REDIS_URL",
+    "SECRET_KEY",
+    "EMAIL_URL",
+    "MAIL_FOLDER",
+    "ARCHIVE_FOLDER",
+    "PORTAL_URL",
+)
 
 _running = ExitStack()
 

@@ -14,8 +14,7 @@ from clearing.actors import Actor
 from clearing.models import Firm, Party, Role, User
 from clearing.people import add_user
 from risk.mail import delivery
-from risk.models import InboxBatch
-from risk.pipeline import worker
+from risk.pipeline.worker import Worker
 from risk.services.membership import registering
 from tests.support import flow
 
@@ -83,9 +82,9 @@ def signed_in(email):
 
 def drain():
     """The workers' own functions, called in turn, for tests that need to know when they have run."""
-    for firm_id in InboxBatch.objects.filter(firm__isnull=False).values_list("firm", flat=True).distinct():
-        while worker.apply_next_batch(firm_id):
-            pass
+    worker = Worker()
+    while worker.apply_next_batch():
+        pass
     delivery.send_due()
 
 

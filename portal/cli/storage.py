@@ -1,0 +1,92 @@
+"""Looking after what is stored: checking it, copying it, and moving old days out."""
+
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+import click
+
+from portal.cli.options import FILE, data_option, database
+
+_DAY = click.DateTime(["%Y-%m-%d"])
+_SHOWN = 100
+
+
+@click.command()
+@click.option("--day", type=_DAY, metavar="YYYY-MM-DD", help="The date in New York. Today by default.")
+@click.option("--firm", help="Only this firm.")
+@data_option
+def verify(day: datetime | None, firm: str | None, data: Path | None) -> None:
+    """Work a day out again from its events, and report what differs from the stored results."""
+    with database(data):
+        from risk.selectors import differences
+
+        chosen = _day(day) if day else _today()
+        verdict = differences.verify(chosen, firm.upper() if firm else None)
+    if firm and not verdict.firms:
+        raise click.ClickException(f"There is no firm {firm!r}.")
+    for difference in verdict.differences[:_SHOWN]:
+        click.echo(difference)
+    if count := len(verdict.differences):
+        cut = f" The first {_SHOWN} are shown." if count > _SHOWN else ""
+        raise click.ClickException(f"Differences on {chosen}: {count:,}.{cut}")
+    click.echo(f"No difference on {chosen}. Firms: {verdict.firms:,}. Events: {verdict.events:,}.")
+
+
+@click.command()
+@click.option("--before", type=_DAY, metavar="YYYY-MM-DD", help="Archive the days before this one.")
+@click.option("--keep-days", type=click.IntRange(0, 9999), help="Or keep this many, beside today.")
+@data_option
+def archive(before: datetime | None, keep_days: int | None, data: Path | None) -> None:
+    """Move old days' events to compressed files, which can still be backtested, exported and verified."""
+    if (before is None) == (keep_days is None):
+        raise click.UsageError("Give either --before or --keep-days.")
+    with database(data):
+        from clearing.actors import Actor
+        from risk import archives
+        from risk.services import archiving
+
+        folder = archives.folder()
+        days = archiving.days_before(_day(before) if before else _today() - timedelta(keep_days or 0))
+        for day in days:
+            if parts := archiving.archive(Actor.of_command_line(), day):
+                click.echo(
+                    f"{day}: {sum(part.count for part in parts):,} events are in {folder / parts[0].file}"
+                )
+    if not days:
+        click.echo("No day is that old.")
+
+
+@click.command()
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@data_option
+def backup(file: Path, data: Path | None) -> None:
+    """Write the whole database to a new FILE. The service can keep running."""
+    with database(data, migrate=False):
+        from portal import backups
+
+        backups.back_up(file)
+    click.echo(f"The backup is in {file}. Archived days are not in it.")
+
+
+@click.command()
+@click.argument("file", type=FILE)
+@data_option
+def restore(file: Path, data: Path | None) -> None:
+    """Load a backup into a new --data folder or an empty database, and migrate it."""
+    with database(data, migrate=False):
+        from portal import backups
+
+        backups.restore(file)
+    click.echo("It is restored. Have the engine send the events since the backup again.")
+
+
+def _day(given: datetime) -> date:
+    if not 1990 <= given.year < 2200:
+        raise click.UsageError("A day is written like 2026-01-31.")
+    return given.date()
+
+
+def _today() -> date:
+    from risk import clock
+
+    return clock.today()

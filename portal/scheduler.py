@@ -1,0 +1,19 @@
+"""`riskportal run scheduler`"""
+
+import signal
+import threading
+from functools import partial
+
+import django
+from django.core.management import call_command
+
+import portal.celery  # noqa: F401  (it names the settings, and is the app that nudges go through)
+
+if __name__ == "__main__":
+    django.setup()
+    from risk import scheduler
+
+    stopped = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopped.set())
+    scheduler.run(stopped, daily=[partial(call_command, "clearsessions")])

@@ -1,0 +1,80 @@
+"""A firm's day worked out again from its stored events, with the limits as the command feed recorded them."""
+
+import heapq
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
+from itertools import repeat
+
+from clearing.models import Firm
+from risk import archives
+from risk.archives import Page
+from risk.core.days import day_span, trading_day
+from risk.core.events import Bust, Correct, Event
+from risk.core.exposure import Metric
+from risk.core.ledger import Contradiction, Ledger
+from risk.core.limits import EVERYONE, Action, Crossing, Limit
+from risk.core.members import Member
+from risk.core.money import from_plain
+from risk.feeds.jsonl import parse_events
+from risk.models import Archive, Command, JournalPage
+
+
+class Recount:
+    def __init__(self, firm: Firm, day: date) -> None:
+        self.day = day
+        self.ledger = Ledger(Member(firm.code, {}), day, {})
+        self.alerts: Counter[tuple[str, str, int, str]] = Counter()
+        """Scope, metric, level and event. Levels that only one subscription asked for are left out."""
+        self.blocks: Counter[tuple[str, str, str]] = Counter()
+        self.ids: dict[str, set[str]] = defaultdict(set)
+        self.events: Counter[str] = Counter()
+        """Both by session."""
+        changes = Command.objects.filter(type="limit", scope__in=firm.scopes.values("key"))
+        self._changes = deque(changes.order_by("seq"))
+        for own_day, page in heapq.merge(*_sources(firm, day), key=lambda entry: entry[1].run.first_page):
+            self._change_limits(page.run.command_seq)
+            self._apply(page, amendments_only=own_day != day)
+        self._change_limits(max((one.seq for one in self._changes if one.at < day_span(day)[1]), default=0))
+
+    def _change_limits(self, last_seq: int) -> None:
+        while self._changes and self._changes[0].seq <= last_seq:
+            change = self._changes.popleft()
+            terms = change.details
+            limit = Limit(from_plain(terms["value"]), Action(terms["action"])) if terms["value"] else None
+            self.ledger.today = trading_day(change.at)
+            self._note(self.ledger.set_limit(change.scope, Metric(terms["metric"]), limit).crossings, "")
+
+    def _apply(self, page: Page, *, amendments_only: bool) -> None:
+        events: list[Event] = parse_events(page.lines)
+        if amendments_only:
+            events = [one for one in events if isinstance(one, Bust | Correct) and one.ref_day == self.day]
+        else:
+            for event in events:
+                self.ids[event.session].add(event.id)
+                self.events[event.session] += 1
+        sessions = {event.session for event in events}.difference(page.run.unregistered)
+        self.ledger.set_member(Member(self.ledger.member.firm, dict.fromkeys(sessions, frozenset())))
+        self.ledger.today = page.run.applied_on
+        for event in events:
+            with suppress(Contradiction):
+                self._note(self.ledger.apply(event), event.id)
+
+    def _note(self, crossings: list[Crossing], event_id: str) -> None:
+        for crossing in crossings:
+            if crossing.day != self.day:
+                continue
+            if level := crossing.levels.get(EVERYONE):
+                self.alerts[crossing.scope, crossing.metric, level, event_id] += 1
+            if crossing.blocks and self.day >= self.ledger.today:
+                self.blocks[crossing.scope, crossing.metric, event_id] += 1
+
+
+def _sources(firm: Firm, day: date) -> Iterator[Iterator[tuple[date, Page]]]:
+    """The day's own pages, and those of each later day that amends its fills."""
+    amending = JournalPage.objects.exclude(amends=[]).filter(firm=firm, amends__contains=[day])
+    archived = Archive.objects.filter(firm=firm, amends__contains=[day])
+    yield zip(repeat(day), archives.pages(firm.pk, day))
+    for later in {*amending.values_list("day", flat=True), *archived.values_list("day", flat=True)}:
+        yield zip(repeat(later), archives.pages(firm.pk, later, amending))

@@ -1,0 +1,64 @@
+"""Telling operators when the feed goes silent or falls behind, and when that is over."""
+
+from datetime import timedelta
+
+from django.db import transaction
+from django.utils import timezone
+
+from clearing import people
+from risk.mail.outbox import Notice, new_york_time, queue
+from risk.models import FeedAlarm
+from risk.selectors import feed
+from risk.selectors.feed import FeedHealth
+
+Kind = FeedAlarm.Kind
+
+# A feed that comes and goes gets one pair of mails in this time.
+_BETWEEN_ALARMS = timedelta(minutes=5)
+
+_WORDS = {
+    Kind.SILENT: (
+        "The event feed is silent",
+        "The engine sends neither events nor heartbeats. Exposures may be too low, and breaches unseen.",
+        "The engine is heard again",
+    ),
+    Kind.BEHIND: (
+        "The event feed is behind",
+        "Events are waiting to be applied, so alerts and blocks come late. Check the event workers.",
+        "The event feed has caught up",
+    ),
+}
+
+
+def watch_feed() -> None:
+    health, now = feed.health(), timezone.now()
+    # A portal that has never had an engine is not missing one.
+    states = {Kind.SILENT: health.silent and health.last_heard is not None, Kind.BEHIND: health.behind}
+    for kind, holds in states.items():
+        alarms = FeedAlarm.objects.filter(kind=kind)
+        with transaction.atomic():
+            if not holds:
+                if alarms.filter(ended_at=None).update(ended_at=now):
+                    _tell(kind, health, over=True)
+            elif not alarms.filter(began_at__gt=now - _BETWEEN_ALARMS).exists():
+                _, is_new = FeedAlarm.objects.get_or_create(kind=kind, ended_at=None)
+                if is_new:
+                    _tell(kind, health, over=False)
+
+
+def _tell(kind: Kind, health: FeedHealth, *, over: bool) -> None:
+    subject, lead, all_clear = _WORDS[kind]
+    times = {"Last heard": health.last_heard, "Oldest waiting since": health.oldest_waiting}
+    notice = Notice(
+        subject=all_clear if over else subject,
+        lead="Nothing needs doing." if over else lead,
+        facts=[
+            ("Events waiting", f"{health.backlog:,}"),
+            *((label, new_york_time(moment)) for label, moment in times.items() if moment),
+        ],
+        link_path="/exchange/feed/",
+        link_label="Open the feed's page",
+        tone="info" if over else "danger",
+        headers={"X-Risk-Notice": f"feed {kind} over" if over else f"feed {kind}"},
+    )
+    queue(notice, None, people.operators())
