@@ -6,7 +6,7 @@ import platform
 
 import click
 
-NAMES = ("throughput", "gate", "backtest")
+NAMES = ("throughput", "latency", "scale", "gate", "backtest")
 
 
 @click.command()

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import venue
+from benchmarks import samples
 from benchmarks.rates import Trial, in_turns, per_second
 
 _FOLD = 10
@@ -18,9 +18,9 @@ _DECODE_ONLY = "import json, sys\nfor line in open(sys.argv[1], 'rb'): json.load
 
 
 def run(rounds: int) -> None:
-    hour = gzip.decompress(venue.sample("aapl-2012-06-21.jsonl.gz"))
+    hour = gzip.decompress(samples.sample(samples.FLOW))
     count = hour.count(b"\n")
-    tables = ["--members", venue.DATA / "members.csv", "--limits", venue.DATA / "limits.csv"]
+    tables = ["--members", samples.DATA / "members.csv", "--limits", samples.DATA / "limits.csv"]
     backtest = [Path(sys.executable).with_name("riskportal"), "backtest", "--json", *tables]
     memory: dict[str, int] = {}
 

@@ -1,9 +1,10 @@
 """Taking turns, and reporting."""
 
 import gc
+import math
 import statistics
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 Trial = Callable[[], float]
 """Runs once, and gives how many things it did a second."""
@@ -27,3 +28,8 @@ def in_turns(trials: Mapping[str, Trial], rounds: int, unit: str) -> list[float]
         medians.append(statistics.median(rates))
         print(f"  {name:<46}{medians[-1]:>10,.0f} {unit}  ({min(rates):,.0f} to {max(rates):,.0f})")
     return medians
+
+
+def percentile(values: Sequence[float], percent: int) -> float:
+    """The value that this share of them does not exceed."""
+    return sorted(values)[math.ceil(len(values) * percent / 100) - 1]

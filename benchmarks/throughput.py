@@ -5,30 +5,28 @@ from collections.abc import Sequence
 
 import psycopg
 
-from benchmarks import venue
+from benchmarks import samples
 from benchmarks.rates import in_turns, per_second
+from benchmarks.venue import running
 
 _BASELINE_EVENTS = 2_000
 _ROWS_PER_COMMIT = 2_000
 
 
 def run(rounds: int) -> None:
-    with venue.running() as portal:
+    with running(many_firms=True) as venue:
+        os.environ.update({name: venue.servers[name] for name in ("DATABASE_URL", "REDIS_URL")})
         from benchmarks import task_per_event
 
-        lines = venue.todays_flow()
-
-        def ours() -> float:
-            venue.forget_the_flow()
-            return per_second(len(lines), lambda: venue.send_and_wait(portal, lines))
-
+        flow, spread = samples.flow(), samples.flow(spread=True)
         with task_per_event.workers():
             trials = {
-                "riskportal": ours,
-                "a task and a transaction per event": lambda: task_per_event.rate(lines[:_BASELINE_EVENTS]),
-                "COPY into one table with a primary key": lambda: _copy_rate(lines),
+                "riskportal": lambda: venue.rate(flow()),
+                "COPY into one table with a primary key": lambda: _copy_rate(flow()),
+                "riskportal, with the flow dealt to 500 firms": lambda: venue.rate(spread()),
+                "a task and a transaction per event": lambda: task_per_event.rate(flow()[:_BASELINE_EVENTS]),
             }
-            applied, per_event, copied = in_turns(trials, rounds, "events/s")
+            applied, copied, _, per_event = in_turns(trials, rounds, "events/s")
     print(f"  {applied / per_event:.0f} times a task per event, and {applied / copied:.2f} of COPY")
 
 

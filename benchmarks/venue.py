@@ -1,7 +1,9 @@
-"""The local stack as `riskportal serve` starts it, and the hour of AAPL orders to send to it."""
+"""A stack of its own, started and filled through the `riskportal` command."""
 
-import gzip
 import os
+import re
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -9,73 +11,93 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import click
-from django.db import connection, connections
+import psutil
+import psycopg
 
+from benchmarks import samples
+from benchmarks.rates import per_second
 from portal.local.folder import DataFolder
-from portal.local.stack import serving
 from risk.client.api import PortalApi
-from risk.feeds.files import DayMover
-from risk.feeds.jsonl import format_event, parse_event
-from risk.feeds.sheets import read_limits, read_members
 
-DATA = Path(os.environ.get("BENCHMARK_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
 LINES_PER_REQUEST = 5_000
 
+_PROGRAM = Path(sys.executable).with_name("riskportal")
+_SAMPLE_SCOPES = """
+    SELECT scope.id FROM clearing_scope scope JOIN clearing_firm firm ON firm.id = firm_id
+    WHERE code IN ('NORTH', 'EAST', 'WEST')
+"""
 
-def sample(name: str) -> bytes:
-    if not (DATA / name).exists():
-        raise click.ClickException(f"{name} is not in {DATA}. Name its folder with BENCHMARK_DATA.")
-    return (DATA / name).read_bytes()
+
+class Venue:
+    def __init__(self, folder: Path, url: str, pid: int) -> None:
+        self.folder, self.url, self.process = folder, url, psutil.Process(pid)
+        self.servers = DataFolder(folder).running() or {}
+        self.database = psycopg.connect(self.servers["DATABASE_URL"], autocommit=True)
+        self.engine_token = self.run("token", "--engine")
+        self.portal = PortalApi(url, self.engine_token)
+
+    def run(self, *arguments: str, typed: str = "") -> str:
+        command = [_PROGRAM, *arguments, "--data", self.folder]
+        done = subprocess.run(
+            command, input=typed, stdout=subprocess.PIPE, text=True, check=True, env=_bare()
+        )
+        return done.stdout.strip()
+
+    def load(self, kind: str, table: str) -> None:
+        (self.folder / "table.csv").write_text(table)
+        self.run("import", kind, str(self.folder / "table.csv"))
+
+    def send(self, lines: Sequence[bytes]) -> None:
+        for start in range(0, len(lines), LINES_PER_REQUEST):
+            if refused := self.portal.send(lines[start : start + LINES_PER_REQUEST])["refused"]:
+                raise click.ClickException(f"The portal refused {refused[0]}")
+
+    def wait(self) -> None:
+        while self.database.execute("SELECT FROM risk_inboxbatch LIMIT 1").fetchall():
+            time.sleep(0.005)
+
+    def rate(self, lines: Sequence[bytes]) -> float:
+        """From the first request until all is applied. The sample's firms start from zero, so they breach."""
+        self.database.execute(f"DELETE FROM risk_dailyexposure WHERE scope_id IN ({_SAMPLE_SCOPES})")
+        self.database.execute(
+            f"UPDATE risk_block SET released_at = now() WHERE scope_id IN ({_SAMPLE_SCOPES})"
+        )
+        self.database.execute("CHECKPOINT")
+        before = self._applied()
+        rate = per_second(len(lines), lambda: (self.send(lines), self.wait()))
+        if self._applied() - before != len(lines):
+            raise click.ClickException("Not every event was counted.")
+        return rate
+
+    def _applied(self) -> int:
+        [(count,)] = self.database.execute("SELECT coalesce(sum(count), 0) FROM risk_position")
+        return int(count)
 
 
 @contextmanager
-def running() -> Iterator[PortalApi]:
-    """Yields the engine's side of a new stack that has the sample's members and limits."""
-    members, limits = read_members(sample("members.csv"))[0], read_limits(sample("limits.csv"))[0]
-    # A benchmark empties its tables, so it never uses servers that the environment names.
-    for name in ("DATABASE_URL", "REDIS_URL", "EMAIL_URL", "PORTAL_URL"):
-        os.environ.pop(name, None)
-    with tempfile.TemporaryDirectory() as folder, serving(DataFolder(Path(folder)), 0) as stack:
-        from clearing import tokens
-        from clearing.actors import Actor
-        from clearing.models import Party
-        from risk.services.imports import import_limits, import_members
-
-        operator = Actor.of_command_line()
-        import_members(operator, members)
-        import_limits(operator, Actor.of_command_line, limits)
-        yield PortalApi(stack.url, tokens.issue(operator, Party.ENGINE))
-        connections.close_all()
-
-
-def todays_flow() -> list[bytes]:
-    from risk import clock
-
-    mover = DayMover(clock.today())
-    lines = gzip.decompress(sample("aapl-2012-06-21.jsonl.gz")).splitlines()
-    return [format_event(mover.move(parse_event(line))) for line in lines]
+def running(*, many_firms: bool = False) -> Iterator[Venue]:
+    """With the sample's members and limits, and perhaps 500 more firms."""
+    members, limits = samples.sample("members.csv").decode(), samples.sample("limits.csv").decode()
+    with tempfile.TemporaryDirectory() as folder:
+        command = [_PROGRAM, "serve", "--data", folder, "--port", "0"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=_bare()) as serve:
+            try:
+                if not (url := re.search(r"http://\S+", serve.stdout.readline())):
+                    raise click.ClickException("The portal did not start.")
+                venue = Venue(Path(folder), url[0], serve.pid)
+                venue.load("members", members)
+                venue.load("limits", limits)
+                if many_firms:
+                    venue.load("members", samples.many_members())
+                    venue.load("limits", samples.many_limits())
+                with venue.database:
+                    venue.database.execute("ANALYZE")
+                    yield venue
+            finally:
+                serve.terminate()
 
 
-def send_and_wait(portal: PortalApi, lines: Sequence[bytes]) -> None:
-    for start in range(0, len(lines), LINES_PER_REQUEST):
-        if refused := portal.send(lines[start : start + LINES_PER_REQUEST])["refused"]:
-            raise click.ClickException(f"The portal refused {refused[0]}")
-    while portal.status()["backlog"]:
-        time.sleep(0.01)
-
-
-def forget_the_flow() -> None:
-    tables = (
-        "journalpage",
-        "eventkey",
-        "position",
-        "restingorder",
-        "storedtrade",
-        "dailyexposure",
-        "sample",
-        "alert",
-        "block",
-    )
-    with connection.cursor() as cursor:
-        cursor.execute(f"TRUNCATE {', '.join(f'risk_{table}' for table in tables)}")
-        cursor.execute("CHECKPOINT")
+def _bare() -> dict[str, str]:
+    """A benchmark changes its tables, so it never uses servers that the environment names."""
+    own = ("DATABASE_URL", "REDIS_URL", "SECRET_KEY", "EMAIL_URL", "PORTAL_URL", "ARCHIVE_FOLDER")
+    return {name: value for name, value in os.environ.items() if name not in own}

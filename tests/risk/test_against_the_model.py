@@ -1,33 +1,16 @@
 """The stored books, over HTTP and in random batches, against the slow model."""
 
-from collections import Counter
-from datetime import UTC, datetime
-from decimal import Decimal
+from datetime import UTC, date, datetime
 from random import Random
 
 import pytest
 
-from tests.support.model import METRICS, Model
+from risk.selectors.differences import verify
+from tests.support.model import Model, assert_agrees
 from tests.support.random_flow import SetLimit, steps
 from tests.support.venue import drain
 
 DAYS = ("2026-03-01", "2026-03-02")
-
-
-def assert_agrees(api, model, days):
-    values = {
-        (day, row["scope"]): {metric: Decimal(row[metric]) for metric in METRICS}
-        for day in days
-        for row in api.rows(f"exposures/?day={day}")
-    }
-    alerts = [
-        row
-        for day in days
-        for row in api.rows(f"alerts/?day={day}", "day", "scope", "metric", "level", "event_id")
-    ]
-    assert {key: row for key, row in values.items() if any(row.values())} == model.values()
-    assert Counter(alerts) == Counter(model.alerts)
-    assert set(api.rows("blocks/", "scope", "metric")) == model.blocks
 
 
 @pytest.mark.parametrize("seed", range(1000, 1008))
@@ -63,3 +46,4 @@ def test_results_do_not_depend_on_batches_or_repeats(seed, clock, north, engine)
         if command["type"] in ("block", "unblock"):
             (told.add if command["type"] == "block" else told.remove)((command["scope"], command["metric"]))
     assert told == model.blocks
+    assert [verify(date.fromisoformat(day)).differences for day in DAYS] == [[], []]

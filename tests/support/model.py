@@ -1,6 +1,6 @@
 """The cumulative rules, slowly and obviously. It has none of the product's code, and no running sums."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import datetime
 from decimal import Decimal
 from functools import cache
@@ -128,3 +128,19 @@ class Model:
             elif event["type"] in ("cancel", "fill"):
                 left = max(0, left - event.get("qty", left))
         return min(left, most) * Decimal(price)
+
+
+def assert_agrees(api, model, days):
+    values = {
+        (day, row["scope"]): {metric: Decimal(row[metric]) for metric in METRICS}
+        for day in days
+        for row in api.rows(f"exposures/?day={day}")
+    }
+    alerts = [
+        row
+        for day in days
+        for row in api.rows(f"alerts/?day={day}", "day", "scope", "metric", "level", "event_id")
+    ]
+    assert {key: row for key, row in values.items() if any(row.values())} == model.values()
+    assert Counter(alerts) == Counter(model.alerts)
+    assert set(api.rows("blocks/", "scope", "metric")) == model.blocks

@@ -8,6 +8,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
 import pytest
 import urllib3
 
@@ -48,6 +49,13 @@ def eventually(condition, seconds=60):
         assert time.monotonic() < deadline, "It did not come about"
         time.sleep(0.03)
     return result
+
+
+def lives(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def is_ready(url):

@@ -1,0 +1,139 @@
+"""from posting a breaching fill until the engine's long poll returns the block, in milliseconds"""
+
+import itertools
+import json
+import multiprocessing
+import queue
+import random
+import statistics
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+
+import urllib3
+
+from benchmarks import samples
+from benchmarks.rates import percentile
+from benchmarks.venue import Venue, running
+from risk.client.api import PortalApi, PortalError
+
+_PROBES_A_ROUND = 100
+_LOAD_LINES = 200
+_FLOOD_BACKLOG = 100_000
+
+Flow = Callable[[], list[bytes]]
+Load = Callable[[PortalApi, list[bytes]], Iterator[int]]
+"""Sends lines, and yields how many each time."""
+
+
+def run(rounds: int) -> None:
+    flow, spread = samples.flow(), samples.flow(spread=True)
+    loads: dict[str, tuple[Load | None, Flow]] = {
+        "idle": (None, flow),
+        "10,000 events/s from 3 firms": (_paced, flow),
+        "10,000 events/s from 500 firms": (_paced, spread),
+        "3 firms flooding, with a backlog of 100,000": (_flood, flow),
+    }
+    results: dict[str, list[tuple[float, ...]]] = {name: [] for name in loads}
+    with running(many_firms=True) as venue:
+        probe = _Probe(venue)
+        for _ in range(rounds):
+            for name, (load, lines) in loads.items():
+                with _under(venue, load, lines) as achieved:
+                    # The first one warms things up.
+                    _, *timed = (probe.once() for _ in range(_PROBES_A_ROUND + 1))
+                posts, blocks = zip(*timed, strict=True)
+                figures = [percentile(times, percent) for times in (blocks, posts) for percent in (50, 99)]
+                results[name].append((*figures, achieved(), max(blocks)))
+    columns = ("block p50", "block p99", "POST p50", "POST p99", "events/s", "worst")
+    print(" " * 48 + "".join(f"{column:>10}" for column in columns))
+    for name, rows in results.items():
+        *figures, worsts = zip(*rows, strict=True)
+        shown = (*map(statistics.median, figures), max(worsts))
+        print(f"  {name:<46}" + "".join(f"{figure:>10,.0f}" for figure in shown))
+
+
+class _Probe:
+    """A firm that breaches with each fill, and raises its limit in between."""
+
+    def __init__(self, venue: Venue) -> None:
+        self._venue, self._token = venue, venue.run("token", "ALDER")
+        self._dollars, self._random = itertools.count(), random.Random(1)
+        self._blocks: queue.SimpleQueue[float] = queue.SimpleQueue()
+        threading.Thread(target=self._follow, args=[venue.portal.status()["last_seq"]], daemon=True).start()
+
+    def once(self) -> tuple[float, float]:
+        """How long the POST took, which is the baseline, and how long the block."""
+        traded = next(self._dollars)
+        urllib3.request(
+            "PUT",
+            f"{self._venue.url}/api/v1/limits/mpid:ALDR/gross_trade/",
+            json={"value": traded},
+            headers={"Authorization": f"Bearer {self._token}"},
+        )
+        time.sleep(self._random.uniform(0.03, 0.06))
+        fill = {"id": f"p{traded}", "ts": datetime.now(UTC).isoformat(), "type": "fill", "mpid": "ALDR"}
+        fill |= {"session": "ALDER1", "symbol": "AAPL", "side": "buy", "qty": 1, "price": "1"}
+        begun = time.perf_counter()
+        self._venue.portal.send([json.dumps(fill).encode()])
+        posted = time.perf_counter()
+        return (posted - begun) * 1000, (self._blocks.get(timeout=60) - begun) * 1000
+
+    def _follow(self, seq: int) -> None:
+        portal = PortalApi(self._venue.url, self._venue.engine_token, retries=0)
+        with suppress(PortalError):
+            while True:
+                for command in portal.commands(seq, 30):
+                    seq = command["seq"]
+                    if (command["type"], command["scope"]) == ("block", "mpid:ALDR"):
+                        self._blocks.put(time.perf_counter())
+
+
+@contextmanager
+def _under(venue: Venue, load: Load | None, flow: Flow) -> Iterator[Callable[[], float]]:
+    """The load has a process of its own. Yields what gives, afterwards, the rate that it achieved."""
+    if load is None:
+        yield lambda: 0
+        return
+    context = multiprocessing.get_context("fork")
+    sent = context.Value("q", 0, lock=False)
+    lines = [line for _ in range(25 if load is _flood else 3) for line in flow()]
+
+    def work() -> None:
+        for count in load(PortalApi(venue.url, venue.engine_token), lines):
+            sent.value += count
+
+    process = context.Process(target=work, daemon=True)
+    process.start()
+    try:
+        time.sleep(2)
+        begun, before = time.perf_counter(), sent.value
+        yield lambda: rate
+        rate = (sent.value - before) / (time.perf_counter() - begun)
+        if not process.is_alive():
+            raise RuntimeError("The load ended before the probes did")
+    finally:
+        process.kill()
+        process.join()
+    venue.wait()
+
+
+def _paced(portal: PortalApi, lines: list[bytes]) -> Iterator[int]:
+    """Every 20 ms, all that is due: a slow answer makes the next request larger, not the rate lower."""
+    begun, done = time.perf_counter(), 0
+    while done < len(lines):
+        time.sleep(max(0, begun + (done + _LOAD_LINES) / 10_000 - time.perf_counter()))
+        due = lines[done : int((time.perf_counter() - begun) * 10_000)][:10_000]
+        portal.send(due)
+        done += len(due)
+        yield len(due)
+
+
+def _flood(portal: PortalApi, lines: list[bytes]) -> Iterator[int]:
+    for start in range(0, len(lines), 5_000):
+        while portal.status()["backlog"] > _FLOOD_BACKLOG:
+            time.sleep(0.05)
+        portal.send(lines[start : start + 5_000])
+        yield 5_000
