@@ -30,11 +30,14 @@ def post_due() -> None:
     try:
         for _ in range(_PER_RUN):
             with transaction.atomic():
-                # The webhook's row too, so that one receiver takes one thread, and hears things in order.
-                waiting = due().select_related("webhook").select_for_update(skip_locked=True, no_key=True)
-                if (delivery := waiting.order_by("due_at", "pk").first()) is None:
+                # The webhook's row, so that one receiver takes one thread, and hears things in order.
+                waiting = due().select_related("webhook").order_by("due_at", "pk")
+                free = waiting.select_for_update(skip_locked=True, no_key=True, of=["webhook"]).first()
+                if free is None:
                     return
-                _attempt(delivery)
+                # Read again under the lock: its last holder may have just posted this one.
+                if delivery := waiting.filter(webhook=free.webhook_id).first():
+                    _attempt(delivery)
     finally:
         _slots.release()
 

@@ -1,6 +1,7 @@
 from collections.abc import Iterable, Mapping
 from datetime import date
 
+from django.db import connection
 from django.db.models import Q
 from django.utils import timezone
 
@@ -27,7 +28,12 @@ def publish(
             queue(hook, kind, {"scope": scope.key, **data})
 
 
-def queue(hook: Webhook, kind: str, data: Mapping[str, object]) -> Delivery:
+def queue(hook: Webhook, kind: str, data: Mapping[str, object]) -> Delivery | None:
+    """None if the webhook is being removed, which must not fail or delay the block that is announced."""
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT FROM risk_webhook WHERE id = %s FOR KEY SHARE SKIP LOCKED", [hook.pk])
+        if not cursor.rowcount:
+            return None
     wake_webhook_worker()
     return hook.deliveries.create(
         payload={"type": kind, "timestamp": timezone.now().isoformat(), "data": data}

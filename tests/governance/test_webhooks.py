@@ -1,13 +1,19 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
+from django.db import connections, transaction
 from django.test import override_settings
 from standardwebhooks import Webhook
 
-from risk.webhooks import guard
+from risk.models import Delivery
+from risk.models import Webhook as Hook
+from risk.services.stops import Stop, kill
+from risk.webhooks import guard, outbox
 from risk.webhooks.delivery import post_due
 from tests.support.flow import fill
+from tests.support.venue import staff
 
 
 def add(api, receiver, **terms):
@@ -93,3 +99,48 @@ def test_the_address_and_the_certificate_are_checked_at_each_connection(north, r
 )
 def test_an_unfit_address_is_refused(url, north):
     assert list(north.call("POST", "webhooks/", {"url": url}).json()["fields"]) == ["url"]
+
+
+def meanwhile(work):
+    """On another connection, to its commit."""
+
+    def run():
+        try:
+            return work()
+        finally:
+            connections.close_all()
+
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(run).result()
+
+
+def test_a_webhook_removed_at_that_instant_does_not_fail_a_kill_switch(north, receiver, monkeypatch):
+    hook = add(north, receiver)
+
+    def removed_first(*_):
+        meanwhile(lambda: north.ok("DELETE", f"webhooks/{hook['id']}/"))
+        return True
+
+    monkeypatch.setattr(outbox, "sees_flow", removed_first)
+    kill(staff("NORTH"), "mpid:NRTA", Stop.BLOCK)
+    assert (north.rows("blocks/", "kind"), north.rows("webhooks/")) == ([("kill_switch",)], [])
+
+
+def test_a_busy_receivers_messages_are_not_held_by_the_thread_that_passes_them_by(
+    north, receiver, monkeypatch
+):
+    busy, free = add(north, receiver), add(north, receiver)
+    for hook in (busy, free):
+        north.ok("POST", f"webhooks/{hook['id']}/deliveries/")
+    unlocked = []
+
+    @transaction.atomic
+    def look():
+        return list(Delivery.objects.select_for_update(skip_locked=True).values_list("webhook", flat=True))
+
+    monkeypatch.setattr(guard, "post", lambda *_: unlocked.extend(meanwhile(look)) or 204)
+    with transaction.atomic():
+        Hook.objects.select_for_update(no_key=True).get(pk=busy["id"])
+        meanwhile(post_due)
+    assert busy["id"] in unlocked
+    assert (log(north, busy, "state"), log(north, free, "state")) == ([("queued",)], [("delivered",)])
