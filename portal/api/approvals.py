@@ -81,10 +81,10 @@ class FirmPolicy(ApiView):
         responses={200: PolicySerializer, 202: ChangeRequestSerializer},
     )
     def put(self, request: Request) -> Response:
-        terms = dict(self.get(request).data) | self.body(PolicySerializer)
+        self.actor.require_firm("Each firm has its own policy.")
+        terms, held = self.body(PolicySerializer), None
         with transaction.atomic():
-            held = approvals.require_approval(
-                self.actor, terms.pop("requires_approval"), reason=self.reason()
-            )
+            if (required := terms.pop("requires_approval", None)) is not None:
+                held = approvals.require_approval(self.actor, required, reason=self.reason())
             approvals.set_mailings(self.actor, **terms, reason=self.reason())
         return waiting(held) if held else self.get(request)

@@ -11,10 +11,12 @@ from django.urls import reverse
 
 from clearing.actors import Actor
 from clearing.errors import Forbidden
+from portal.pages import limits, review
 from portal.pages.forms import ReasonForm, WordsField, dialog
 from portal.pages.paging import newest_first
 from portal.pages.shell import page
-from risk.models import Outcome, Policy
+from risk.core.loosening import Plan
+from risk.models import Outcome, Policy, Subject
 from risk.services import approvals
 
 
@@ -30,7 +32,9 @@ class PolicyForm(ReasonForm):
         required=False,
         help_text="Mailed about a breach that nobody here acknowledges.",
     )
-    escalate_after_minutes = forms.IntegerField(label="After minutes", min_value=1, max_value=1440)
+    escalate_after_minutes = forms.IntegerField(
+        label="Minutes before a breach is escalated", min_value=1, max_value=1440
+    )
     report_to = WordsField(
         label="End-of-day mail to",
         required=False,
@@ -53,19 +57,24 @@ def overview(request: HttpRequest, actor: Actor) -> HttpResponse:
 
 @page("GET", "POST")
 def one(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
-    found, form = approvals.find(actor, pk), ReasonForm(request)
-    if form.is_valid():
+    found, form, approve = approvals.find(actor, pk), ReasonForm(request), "approve" in request.POST
+    is_limit, is_open = found.subject == Subject.LIMIT, found.state == Outcome.PENDING and not actor.read_only
+    cautions = limits.about_request(actor, found) if is_limit and is_open else []
+    seal = review.seal(pk, cautions)
+    if form.is_valid() and not (approve and cautions and not review.confirms(request, seal)):
         with form.showing_refusals():
-            decided = approvals.decide(
-                actor, pk, approve="approve" in request.POST, reason=form.cleaned_data["reason"]
-            )
+            decided = approvals.decide(actor, pk, approve=approve, reason=form.cleaned_data["reason"])
             messages.success(request, f"{decided.title} is {decided.state}.")
             return redirect("approvals")
-    return render(
-        request,
-        "governance/request.html",
-        {"row": found, "form": form, "own": approvals.is_own(actor, found)},
-    )
+    context = {
+        "row": found,
+        "asked": Plan.from_terms(found.after if is_limit else None),
+        "form": form,
+        "own": approvals.is_own(actor, found),
+        "cautions": cautions,
+        "seal": seal,
+    }
+    return render(request, "governance/request.html", context)
 
 
 @page("GET", "POST")

@@ -1,6 +1,7 @@
 """Setting and removing a limit: a form, then a review of what it will do."""
 
 from collections.abc import Mapping
+from datetime import datetime
 
 from django import forms
 from django.contrib import messages
@@ -19,9 +20,10 @@ from risk.core.exposure import Metric
 from risk.core.limits import Action, Limit
 from risk.core.loosening import Plan, loosens_limit
 from risk.core.money import dollars
-from risk.models import ChangeRequest
+from risk.models import ChangeRequest, Outcome, Subject
 from risk.models.limits import ACTIONS
 from risk.selectors.standings import standings
+from risk.services.approvals import change_requests
 from risk.services.limits import Precondition, check_temporary, next_plan, remove_limit, set_limit
 from risk.services.requests import must_wait
 
@@ -49,6 +51,12 @@ class LimitForm(VersionedForm):
         help_text="Empty: for good. Otherwise the standing limit returns then, and a reason is required.",
     )
 
+    def clean_expires_at(self) -> datetime | None:
+        """The field shows no seconds, so an end that is left alone keeps its own."""
+        typed: datetime | None = self.cleaned_data["expires_at"]
+        was: datetime | None = self.initial.get("expires_at")
+        return was if was and typed == was.replace(second=0, microsecond=0) else typed
+
     def clean(self) -> None:
         if expires_at := self.cleaned_data.get("expires_at"):
             with self.showing_refusals():
@@ -65,15 +73,19 @@ def edit(request: HttpRequest, actor: Actor, key: str, metric: Metric) -> HttpRe
         initial["expires_at"] = old.expires_at
     form = LimitForm(request, initial=initial)
     form.fields["value"].widget.attrs["autofocus"] = True
-    context: dict[str, object] = {"form": form, "row": row, "scope": scope}
+    form.fields["reason"].help_text = "Required for a temporary limit. It is kept in the audit log."
+    pending = change_requests(actor).filter(
+        state=Outcome.PENDING, subject=Subject.LIMIT, scope=scope, name=metric
+    )
+    context: dict[str, object] = {"form": form, "row": row, "scope": scope, "pending": pending.order_by("pk")}
     if form.is_valid() and "back" not in request.POST:
         new = Limit(form.cleaned_data["value"], Action(form.cleaned_data["action"]))
-        was = old.plan if old else Plan(None)
+        was = _plan(row)
         plan = next_plan(was, new, form.cleaned_data["expires_at"])
-        cautions = [*_cautions(row, new), *review.about_return(row.value_micros, plan)]
-        cautions += [review.WAITS] * (loosens_limit(was, plan) and must_wait(actor))
+        waits = loosens_limit(was, plan) and must_wait(actor)
+        cautions = _cautions(row, plan) + [review.WAITS] * waits
         seal = review.seal(plan, cautions)
-        context["plan"] = plan
+        context |= {"plan": plan, "waits": waits}
         if not review.confirms(request, seal):
             context |= {"new": new, "action": dict(ACTIONS)[new.action], "cautions": cautions, "seal": seal}
             return render(request, "forms/limit_review.html", context)
@@ -103,7 +115,7 @@ def remove(request: HttpRequest, actor: Actor, key: str, metric: Metric) -> Http
     if row.use is None:
         raise NotFound(f"{scope.label} has no {metric.label} limit.")
     form = VersionedForm(request, initial={"version": row.use.setting.version})
-    cautions = _cautions(row, None) + [review.WAITS] * must_wait(actor)
+    cautions = _cautions(row, Plan(None)) + [review.WAITS] * must_wait(actor)
     seal = review.seal(None, cautions)
     if form.is_valid() and review.confirms(request, seal):
         with form.showing_refusals():
@@ -117,6 +129,13 @@ def remove(request: HttpRequest, actor: Actor, key: str, metric: Metric) -> Http
     return render(request, "forms/limit_remove.html", context)
 
 
+def about_request(actor: Actor, asked: ChangeRequest) -> list[review.Caution]:
+    """What approving a pending change of a limit would do."""
+    assert asked.scope
+    row, plan = _controlled_row(actor, asked.scope.key, Metric(asked.name)), Plan.from_terms(asked.after)
+    return _cautions(row, next_plan(_plan(row), plan.limit, plan.expires_at) if plan.limit else plan)
+
+
 def _controlled_row(actor: Actor, key: str, metric: Metric) -> Row:
     scope = find_scope(actor, key)
     require_control(actor, scope, allocation_of(scope))
@@ -124,7 +143,16 @@ def _controlled_row(actor: Actor, key: str, metric: Metric) -> Row:
     return Row(standing, metric, may_change=True)
 
 
-def _cautions(row: Row, limit: Limit | None) -> list[review.Caution]:
+def _plan(row: Row) -> Plan:
+    return row.use.setting.plan if row.use else Plan(None)
+
+
+def _cautions(row: Row, plan: Plan) -> list[review.Caution]:
+    later = [*review.about_return(row.value_micros, plan), *review.about_standing(_plan(row), plan)]
+    return _at_once(row, plan.limit) + later
+
+
+def _at_once(row: Row, limit: Limit | None) -> list[review.Caution]:
     old: Mapping[Metric, Limit] = {row.metric: row.use.setting.limit} if row.use else {}
     if row.value_micros is not None:
         return review.cautions(row.standing.scope, old, {row.metric: limit})

@@ -8,6 +8,8 @@ from typing import Literal
 from django.http import HttpRequest
 
 from clearing.models import Scope
+from risk import clock
+from risk.core.days import trading_day
 from risk.core.exposure import Metric
 from risk.core.limits import Action, Limit, exceeds, level_reached
 from risk.core.loosening import Plan
@@ -31,9 +33,12 @@ ASKED = "Nothing has changed yet. Another person at your firm has been asked to 
 
 
 def about_return(value_micros: int | None, plan: Plan) -> Iterator[Caution]:
+    """Values start afresh each day, so today's says nothing of a later return."""
     standing = plan.standing
     if (
         standing
+        and plan.expires_at
+        and trading_day(plan.expires_at) == clock.today()
         and standing.action is not Action.NOTIFY
         and exceeds(value_micros or 0, standing.value_micros)
     ):
@@ -41,6 +46,15 @@ def about_return(value_micros: int | None, plan: Plan) -> Iterator[Caution]:
             "warning",
             "The standing limit's return would block trading.",
             f"The value is above its {dollars(standing.value_micros)} already.",
+        )
+
+
+def about_standing(old: Plan, new: Plan) -> Iterator[Caution]:
+    if old.standing and not new.expires_at and new.limit != old.standing:
+        yield Caution(
+            "warning",
+            f"The standing limit of {dollars(old.standing.value_micros)} will not return.",
+            "This change has no end. To end only the temporary limit, set that amount with no end.",
         )
 
 

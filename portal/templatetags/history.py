@@ -36,6 +36,13 @@ def headline(entry: AuditEntry) -> str:
 def changes(entry: AuditEntry) -> list[Change]:
     """What differs. And what says whom or what the entry is about."""
     before, after = dict(_flat(entry.before or {})), dict(_flat(entry.after or {}))
+    if "symbols" in before and "symbols" in after:
+        # One symbol that has left a list of hundreds must not have to be looked for.
+        was, now = (set(side.pop("symbols").split(", ")) - {""} for side in (before, after))
+        after |= {
+            "symbols removed": ", ".join(sorted(was - now)),
+            "symbols added": ", ".join(sorted(now - was)),
+        }
     return [
         Change(name, old if old != new else "", new)
         for name in before | after

@@ -1,11 +1,13 @@
 """Whether a change lets through anything that was stopped before. Such a change may need a second person."""
 
+from collections.abc import Mapping
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from risk.core import controls as kinds
 from risk.core.controls import Control
 from risk.core.limits import NEVER, Action, Limit
+from risk.core.money import from_plain
 
 _STRENGTH = {Action.NOTIFY: 0, Action.BLOCK: 1, Action.CANCEL_AND_BLOCK: 2}
 
@@ -29,6 +31,14 @@ class Plan(NamedTuple):
     limit: Limit | None
     expires_at: datetime | None = None
     standing: Limit | None = None
+
+    @classmethod
+    def from_terms(cls, terms: Mapping[str, Any] | None) -> "Plan":
+        """As a request or the audit log describes it, which leaves out the standing limit."""
+        if not terms:
+            return cls(None)
+        expires_at = datetime.fromisoformat(terms["expires_at"]) if "expires_at" in terms else None
+        return cls(Limit(from_plain(terms["value"]), Action(terms["action"])), expires_at)
 
     def at(self, moment: datetime | None) -> Limit | None:
         return self.standing if moment and self.expires_at and moment >= self.expires_at else self.limit

@@ -1,10 +1,11 @@
 """What is said about approvals, temporary limits, unanswered breaches and the day as a whole."""
 
 from clearing import people
+from risk.core.loosening import Plan
 from risk.core.money import dollars
 from risk.mail.notices import contacts
 from risk.mail.outbox import Notice, new_york_time, queue
-from risk.models import Alert, ChangeRequest, LimitSetting, Outcome, Policy
+from risk.models import Alert, ChangeRequest, LimitSetting, Outcome, Policy, Subject
 from risk.selectors.review import Report
 
 
@@ -85,11 +86,29 @@ def send_report(policy: Policy, report: Report) -> None:
     queue(notice, policy.firm, policy.report_to)
 
 
+def _sides(request: ChangeRequest) -> list[tuple[str, str]]:
+    if request.subject != Subject.LIMIT:
+        return []
+    sides = (("From", request.before), ("To", request.after))
+    return [(name, _in_words(Plan.from_terms(terms))) for name, terms in sides]
+
+
+def _in_words(plan: Plan) -> str:
+    if plan.limit is None:
+        return "No limit"
+    lasts = f"until {new_york_time(plan.expires_at)}" if plan.expires_at else "for good"
+    return f"{dollars(plan.limit.value_micros)}, {plan.limit.action.replace('_', ' ')}, {lasts}"
+
+
 def _about(request: ChangeRequest, what: str, lead: str, reason: str) -> Notice:
     return Notice(
         subject=f"{request.title} {what}",
         lead=lead,
-        facts=[("Asked by", request.requested_by), *([("Reason", reason)] if reason else [])],
+        facts=[
+            *_sides(request),
+            ("Asked by", request.requested_by),
+            *([("Reason", reason)] if reason else []),
+        ],
         link_path=f"/approvals/{request.pk}/",
         link_label="Open the request",
         headers={"X-Risk-Notice": f"request {request.pk} {request.state}"},

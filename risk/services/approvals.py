@@ -14,8 +14,7 @@ from clearing.errors import Conflict, Forbidden, Invalid, NotFound
 from clearing.locks import lock_firms
 from clearing.people import clean_address
 from risk.core.exposure import Metric
-from risk.core.limits import Action
-from risk.core.money import from_plain
+from risk.core.loosening import Plan
 from risk.models import ChangeRequest, Outcome, Policy, Subject
 from risk.services import controls, limits, requests
 
@@ -97,17 +96,18 @@ def require_approval(actor: Actor, required: bool, *, reason: str = "") -> Chang
 @transaction.atomic
 def set_mailings(
     actor: Actor,
-    escalate_to: Iterable[str],
-    escalate_after_minutes: int,
-    report_to: Iterable[str],
+    escalate_to: Iterable[str] | None = None,
+    escalate_after_minutes: int | None = None,
+    report_to: Iterable[str] | None = None,
     *,
     reason: str = "",
 ) -> None:
+    """What is not given stays as it is."""
     policy = _locked_policy(actor)
     after = {
-        "escalate_to": _addresses(escalate_to, "escalate_to"),
-        "escalate_after_minutes": escalate_after_minutes,
-        "report_to": _addresses(report_to, "report_to"),
+        "escalate_to": policy.escalate_to if escalate_to is None else _addresses(escalate_to, "escalate_to"),
+        "escalate_after_minutes": escalate_after_minutes or policy.escalate_after_minutes,
+        "report_to": policy.report_to if report_to is None else _addresses(report_to, "report_to"),
     }
     if (before := {name: getattr(policy, name) for name in after}) != after:
         Policy.objects.update_or_create(firm=policy.firm, defaults=after)
@@ -135,11 +135,8 @@ def _carry_out(actor: Actor, request: ChangeRequest) -> None:
         controls.set_control(actor, request.scope.key, request.name, parameters, reason=reason)
     elif request.subject == Subject.CONTROL:
         controls.remove_control(actor, request.scope.key, request.name, request.qualifier, reason=reason)
-    elif terms:
-        expires_at = datetime.fromisoformat(terms["expires_at"]) if "expires_at" in terms else None
-        limit = (from_plain(terms["value"]), Action(terms["action"]))
-        limits.set_limit(
-            actor, request.scope.key, Metric(request.name), *limit, expires_at=expires_at, reason=reason
-        )
+    elif limit := (asked := Plan.from_terms(terms)).limit:
+        change = (request.scope.key, Metric(request.name), limit.value_micros, limit.action)
+        limits.set_limit(actor, *change, expires_at=asked.expires_at, reason=reason)
     else:
         limits.remove_limit(actor, request.scope.key, Metric(request.name), reason=reason)

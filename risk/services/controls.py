@@ -130,13 +130,22 @@ def sessions_lacking(scope: Scope, level: Level) -> list[str]:
 def _displaced(scope: Scope, control: Control) -> Control | None:
     """What a new control would take the place of, rather than add to."""
     if isinstance(control, PriceProtection):
-        return parse_defaults(defaults()).price_protection
+        return None if _has_wider_protection(scope) else parse_defaults(defaults()).price_protection
     wider = ControlSetting.objects.filter(name=control.name, qualifier="")
     if isinstance(control, Stp) and scope.kind == ScopeKind.SESSION:
         others = [row.control for row in wider.filter(scope__in=scope.mpids.values("scope"))]
         return next((other for other in others if loosens_control(other, control)), None)
     general = wider.filter(scope=scope).first()
     return general.control if general else None
+
+
+def _has_wider_protection(scope: Scope) -> bool:
+    """Then the exchange's default applies to none of the scope's orders."""
+    protected = ControlSetting.objects.filter(name=PriceProtection.name, scope__firm=scope.firm_id)
+    if protected.filter(scope__kind=ScopeKind.FIRM).exists():
+        return True
+    bare = scope.mpids.exclude(scope__in=protected.values("scope"))
+    return scope.kind == ScopeKind.SESSION and scope.mpids.exists() and not bare.exists()
 
 
 def _describe(setting: ControlSetting) -> dict[str, object]:

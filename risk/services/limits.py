@@ -104,10 +104,9 @@ def expire_temporary_limits() -> None:
                 if in_force:
                     announce_expiry(setting)
                 actor = replace(SYSTEM, name=f"riskportal, after {setting.set_by}"[:300])
+                action = "limit.expired" if in_force else "dormant_limit.expired"
                 with evaluated(setting.scope):
-                    _save(
-                        actor, setting, Plan(standing), "limit.expired", "Its time was up.", in_force=in_force
-                    )
+                    _save(actor, setting, Plan(standing), action, "Its time was up.", in_force=in_force)
 
 
 def check_temporary(expires_at: datetime, reason: str) -> None:

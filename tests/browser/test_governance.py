@@ -21,11 +21,14 @@ def test_a_temporary_raise_is_approved_and_then_reverts(sign_in, north, engine):
     asker.get_by_label("Reason").fill("Rebalance")
     asker.get_by_role("button", name="Review").click()
     expect(asker.get_by_text("return would block trading")).to_be_visible()
-    asker.get_by_role("button", name="Save the limit").click()
+    asker.get_by_role("button", name="Ask for approval").click()
     expect(asker.get_by_text("Nothing has changed yet")).to_be_visible()
 
     approver.get_by_role("link", name="Approvals").click()
     approver.get_by_role("link", name="Loosening the gross trade limit").click()
+    expect(approver.get_by_text("This will lift the gross trade block")).to_be_visible()
+    # Enter decides nothing, so the button is still there.
+    approver.get_by_label("Reason").press("Enter")
     approver.get_by_role("button", name="Approve").click()
     expect(asker.get_by_text("$100 in 2 h")).to_be_visible()
     expect(asker.get_by_role("heading", name="is blocked")).to_have_count(0)

@@ -1,3 +1,4 @@
+import re
 from datetime import timedelta
 
 import pytest
@@ -7,10 +8,12 @@ from clearing.actors import Actor
 from clearing.models import Membership, Party
 from risk.core.controls import parse_control
 from risk.core.loosening import loosens_control
-from risk.services import upkeep
+from risk.models import Policy
+from risk.services import approvals, upkeep
 from tests.governance.test_temporary import AT_NOON, ROUTE
+from tests.support.flow import fill
 from tests.support.processes import run
-from tests.support.venue import Api, drain
+from tests.support.venue import Api, drain, signed_in
 
 pytestmark = pytest.mark.usefixtures("clock")
 
@@ -121,3 +124,58 @@ def test_an_import_and_a_bulk_change_wait_too(first, north, tmp_path):
 def test_which_way_each_control_loosens(name, tight, loose):
     tight, loose = parse_control(name, tight), parse_control(name, loose)
     assert (loosens_control(tight, loose), loosens_control(loose, tight)) == (True, False)
+
+
+def test_a_price_protection_that_only_adds_to_a_wider_scopes_does_not_wait(north):
+    north.ok("PUT", "controls/mpid:NRTA/price_protection/", {"percent": 20})
+    north.ok("PUT", "policy/", {"requires_approval": True})
+    # NORTH2 also carries NRTB, which has the default.
+    answers = [
+        north.call("PUT", f"controls/{scope}/price_protection/", {"percent": 15})
+        for scope in ("session:NORTH1", "session:NORTH2", "firm:NORTH")
+    ]
+    assert [answer.status_code for answer in answers] == [200, 202, 202]
+
+
+def test_the_approver_is_told_the_amounts_and_what_approving_will_do(first, north, engine, smtp):
+    engine.send(fill(150))
+    pk = first.limit("mpid:NRTA", "gross_trade", "5000", **AT_NOON)["id"]
+    drain()
+    mail = smtp.to("admin@north.example")[-1].get_body(["plain"]).get_content()
+    assert ("$100, cancel and block" in mail, "$5,000, cancel and block, until 2026-03-02 12:00" in mail) == (
+        True,
+        True,
+    )
+    admin = signed_in("admin@north.example")
+    page = admin.get(f"/approvals/{pk}/").text
+    told = ("This will lift the gross trade block", "50 times higher", "return would block trading")
+    assert [words for words in told if words not in page] == []
+    assert f"/approvals/{pk}/" in admin.get("/scopes/mpid:NRTA/limits/gross_trade/").text
+
+
+def test_an_approval_is_asked_for_again_if_its_effect_is_not_the_one_shown(first, north, engine):
+    pk, admin = first.limit("mpid:NRTA", "gross_trade", "200")["id"], signed_in("admin@north.example")
+    seal = re.search(r'name="confirm" value="(\w+)"', admin.get(f"/approvals/{pk}/").text)[1]
+    engine.send(fill(120))
+    again = admin.post(f"/approvals/{pk}/", {"confirm": seal, "approve": ""})
+    assert ("Look again" in again.text, north.rows("limits/", "value")) == (True, [("100",)])
+
+
+def test_changing_part_of_the_policy_does_not_undo_a_change_made_meanwhile(north, monkeypatch):
+    lock = approvals.lock_firms
+
+    def after_another_change(firm_ids):
+        Policy.objects.update_or_create(firm_id=firm_ids[0], defaults={"report_to": ["board@north.example"]})
+        lock(firm_ids)
+
+    monkeypatch.setattr(approvals, "lock_firms", after_another_change)
+    policy = north.ok("PUT", "policy/", {"escalate_after_minutes": 3})
+    assert (policy["escalate_after_minutes"], policy["report_to"]) == (3, ["board@north.example"])
+
+
+def test_the_approver_sees_which_symbol_would_leave_a_restricted_list(first):
+    route = "controls/firm:NORTH/restricted/"
+    first.ok("PUT", route, {"symbols": ["AMC", "GME", "KOSS"]})
+    pk = first.ok("PUT", route, {"symbols": ["AMC", "KOSS"]})["id"]
+    page = signed_in("admin@north.example").get(f"/approvals/{pk}/").text
+    assert ("Symbols removed</span> GME" in page, "KOSS" in page) == (True, False)

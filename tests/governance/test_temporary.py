@@ -63,3 +63,30 @@ def test_revocation_ends_the_clearing_members_and_brings_back_no_expired_one(clo
     upkeep.sweep()
     north.ok("DELETE", "allocations/mpid:NRTA/")
     assert in_force(north) == [("100", None)]
+
+
+def reviewed(**fields):
+    page = "/scopes/mpid:NRTA/limits/gross_trade/"
+    terms = {"value": "200", "action": "cancel_and_block", "reason": "Rebalance", **fields}
+    return signed_in("risk@north.example").post(page, terms).text
+
+
+def test_the_form_warns_of_a_return_today_but_not_of_one_after_values_start_afresh(north, engine):
+    north.limit("mpid:NRTA", "gross_trade", "100"), engine.send(fill(120))
+    ends = ("2026-03-02T23:59", "2026-03-03T00:00")
+    assert ["return would block" in reviewed(expires_at=end) for end in ends] == [True, False]
+
+
+def test_the_forms_say_when_the_standing_limit_will_not_return(north):
+    north.limit("mpid:NRTA", "gross_trade", "100"), north.limit("mpid:NRTA", "gross_trade", "200", **AT_NOON)
+    removal = signed_in("risk@north.example").get("/scopes/mpid:NRTA/limits/gross_trade/remove/").text
+    pages = (reviewed(), removal, reviewed(value="100"), reviewed(expires_at="2026-03-02T11:00"))
+    assert ["$100 will not return" in page for page in pages] == [True, True, False, False]
+
+
+def test_an_end_left_alone_in_the_form_keeps_its_seconds_so_a_tightening_does_not_wait(north):
+    north.limit("mpid:NRTA", "gross_trade", "100")
+    north.limit("mpid:NRTA", "gross_trade", "50", expires_at="2026-03-02T12:00:30-05:00", reason="Volatile")
+    north.ok("PUT", "policy/", {"requires_approval": True})
+    page = reviewed(value="40", expires_at="2026-03-02T12:00")
+    assert ("12:00:30" in page, "waits for a second person" in page) == (True, False)
