@@ -33,6 +33,7 @@ class UseSerializer(serializers.Serializer[Any]):
     scope = serializers.CharField(source="scope.key")
     metric = serializers.CharField()
     limit = MoneyField(source="limit_micros")
+    highest_limit = MoneyField(source="highest_micros", help_text="At any time in the period.")
     peak = MoneyField(source="peak_micros", allow_null=True)
     peak_day = serializers.DateField(allow_null=True)
     utilization = serializers.CharField(allow_null=True)

@@ -9,6 +9,7 @@ from clearing.actors import Actor
 from clearing.errors import Invalid
 from portal.pages.control_forms import WORDINGS
 from portal.pages.shell import chosen_day, page
+from portal.templatetags.figures import words
 from risk.core.money import dollars, from_plain
 from risk.selectors import review
 
@@ -27,6 +28,8 @@ def past_settings(request: HttpRequest, actor: Actor) -> HttpResponse:
         moment = None
     if moment is None or not 1990 <= moment.year < 2200:
         raise Invalid("A moment is written like 2026-01-31T14:30, in New York time.")
+    # To the second's end, since the page gives times to the second.
+    moment = min(moment.replace(microsecond=999_999), timezone.now())
     rows = [(setting, *_in_words(setting)) for setting in review.settings_at(actor, moment)]
     return render(request, "governance/past.html", {"moment": moment, "rows": rows})
 
@@ -35,6 +38,5 @@ def _in_words(setting: review.Setting) -> tuple[str, str]:
     terms = setting.terms
     if setting.kind == "control":
         return WORDINGS[setting.name].title, WORDINGS[setting.name].reads(terms)
-    return f"{setting.name} limit".replace(
-        "_", " "
-    ), f"{dollars(from_plain(terms['value']))}, {terms['action']}".replace("_", " ")
+    reading = f"{dollars(from_plain(terms['value']))}, {words(terms['action'])}"
+    return f"{words(setting.name)} limit", reading

@@ -5,14 +5,14 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import F, Max, Q, QuerySet
+from django.db.models import Exists, F, Max, OuterRef, Q, QuerySet
 from django.db.models.functions import Abs, TruncDate
 from django.utils import timezone
 
 from clearing.access import Sight, visible_scopes
 from clearing.actors import Actor
 from clearing.errors import Invalid
-from clearing.models import AuditEntry, Scope
+from clearing.models import AuditEntry, Coverage, Scope
 from risk.core.days import day_span
 from risk.core.exposure import Metric
 from risk.core.limits import BREACH, level_reached, utilization
@@ -23,7 +23,7 @@ from risk.selectors.flow import with_responses
 from risk.selectors.history import audit_entries, search
 from risk.selectors.visibility import flow_scopes, inherited
 
-_CHANGES = ("limit", "control", "allocation", "policy", "kill_switch", "purge")
+_CHANGES = ("limit", "dormant_limit", "control", "allocation", "policy", "kill_switch", "purge")
 _FAR_ABOVE_USE = 10
 
 Peaks = dict[tuple[int, Metric], tuple[int, date]]
@@ -43,6 +43,8 @@ class Use:
     scope: Scope
     metric: Metric
     limit_micros: int
+    highest_micros: int
+    """The highest that the limit was in the period."""
     peak_micros: int | None
     """None where the flow is hidden."""
     peak_day: date | None
@@ -74,12 +76,7 @@ class Report:
 
 def settings_at(actor: Actor, moment: datetime) -> list[Setting]:
     """From the commands, which are what the engine was told."""
-    scopes = visible_scopes(actor, Sight.SETTINGS).select_related("firm")
-    if actor.firm:
-        scopes = scopes.exclude(
-            pk__in=inherited(actor.firm).filter(mpid__cleared_since__gt=moment).values("scope")
-        )
-    by_key = {scope.key: scope for scope in scopes}
+    by_key = {scope.key: scope for scope in _scopes_at(actor, moment)}
     subject = ("scope", "type", "details__metric", "details__control", "details__qualifier")
     told = Command.objects.filter(scope__in=by_key, type__in=("limit", "control"), at__lte=moment)
     found = []
@@ -124,15 +121,17 @@ def report(actor: Actor, first: date, last: date) -> Report:
     def peak(scope: Scope, metric: Metric) -> tuple[int | None, date | None]:
         return peaks.get((scope.pk, metric), (0 if scope.pk in seen[last] else None, None))
 
-    limits = [row for row in settings_at(actor, min(end, timezone.now())) if row.kind == "limit"]
-    uses = [
-        Use(row.scope, Metric(row.name), from_plain(row.terms["value"]), *peak(row.scope, Metric(row.name)))
-        for row in limits
-    ]
+    closing = min(end, timezone.now())
+    limits = [row for row in settings_at(actor, closing) if row.kind == "limit"]
+    highest, uses = _highest_limits(actor, start, closing), []
+    for row in limits:
+        metric, micros = Metric(row.name), from_plain(row.terms["value"])
+        most = max(micros, highest.get((row.scope.key, metric), 0))
+        uses.append(Use(row.scope, metric, micros, most, *peak(row.scope, metric)))
     uses.sort(key=lambda use: -1 if use.utilization is None else use.utilization, reverse=True)
-    without = (
-        scopes.exclude(pk__in={row.scope.pk for row in limits}).select_related("firm").order_by("firm", "key")
-    )
+    # A firm that only clears has no MPID, and nothing to limit.
+    trading = _scopes_at(actor, closing).filter(pk__in=Coverage.objects.values("scope"))
+    without = trading.exclude(pk__in={row.scope.pk for row in limits}).order_by("firm", "key")
     breaches = alerts.filter(level=BREACH)
     shown = [
         pk
@@ -149,6 +148,36 @@ def report(actor: Actor, first: date, last: date) -> Report:
         with_responses(actor, Alert.objects.filter(pk__in=shown)).order_by("pk"),
         search(audit_entries(actor), "", first, last).filter(about_settings).order_by("pk"),
     )
+
+
+def _scopes_at(actor: Actor, moment: datetime) -> QuerySet[Scope]:
+    """A Clearing Member does not look back to before it cleared."""
+    scopes = visible_scopes(actor, Sight.SETTINGS).select_related("firm")
+    if actor.firm is None:
+        return scopes
+    return scopes.exclude(pk__in=inherited(actor.firm).filter(mpid__cleared_since__gt=moment).values("scope"))
+
+
+def _highest_limits(actor: Actor, start: datetime, end: datetime) -> dict[tuple[str, str], int]:
+    told = Command.objects.filter(
+        scope__in=_scopes_at(actor, end).values("key"), type="limit", at__range=(start, end)
+    )
+    if actor.firm:
+        later = inherited(actor.firm).filter(
+            scope__key=OuterRef("scope"), mpid__cleared_since__gt=OuterRef("at")
+        )
+        told = told.exclude(Exists(later))
+    values = [(key, terms["metric"], terms["value"]) for key, terms in told.values_list("scope", "details")]
+    values += [
+        (row.scope.key, row.name, row.terms["value"])
+        for row in settings_at(actor, start)
+        if row.kind == "limit"
+    ]
+    highest: dict[tuple[str, str], int] = {}
+    for key, metric, value in values:
+        if value is not None:
+            highest[key, metric] = max(highest.get((key, metric), 0), from_plain(value))
+    return highest
 
 
 def _column(metric: Metric) -> Any:
