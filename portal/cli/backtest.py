@@ -58,7 +58,7 @@ def backtest(
         raise click.ClickException(f"No firm in the table of members has the MPID {mpid.upper()}.")
     tried = _limits(limits, encoding, notes) if limits else {}
     replay = Replay(firms, tried)
-    _read_into(replay, file, mpid, FixTags(mpid_tag, session_tag))
+    _read_into(replay, file, mpid, FixTags(mpid_tag, session_tag), encoding)
     report = replay.report()
     if idle := sorted(tried.keys() - {row.scope for row in report.days}):
         hint = " A firm's limits need --members." if firms is None and idle[0].startswith("firm:") else ""
@@ -86,13 +86,14 @@ def _limits(path: Path, encoding: str | None, notes: list[str]) -> dict[str, dic
         rows, remarks = read_limits(content, encoding)
     notes += [f"{path.name}: {remark}" for remark in remarks]
     limits: dict[str, dict[Metric, Limit]] = {}
-    for row in rows:
+    # Of two rows about one limit, the one that names an action counts.
+    for row in sorted(rows, key=lambda row: row.action is not None):
         limit = Limit(row.value_micros, row.action or Action.CANCEL_AND_BLOCK)
         limits.setdefault(row.scope, {})[row.metric] = limit
     return limits
 
 
-def _read_into(replay: Replay, file: Path, mpid: str | None, tags: FixTags) -> None:
+def _read_into(replay: Replay, file: Path, mpid: str | None, tags: FixTags, encoding: str | None) -> None:
     console = Console(stderr=True)
     # The collector would walk the growing books again and again, and they hold no garbage.
     gc.disable()
@@ -102,7 +103,7 @@ def _read_into(replay: Replay, file: Path, mpid: str | None, tags: FixTags) -> N
             Progress(console=console, transient=True, disable=not console.is_terminal) as progress,
         ):
             bar = progress.add_task("Reading", total=file.stat().st_size or None)
-            events = read_events(stream, mpid=mpid, tags=tags, warn=replay.warn)
+            events = read_events(stream, mpid=mpid, tags=tags, encoding=encoding, warn=replay.warn)
             while step := list(islice(events, _EVENTS_A_STEP)):
                 replay.take(step)
                 done = stream.tell() if stream.seekable() else 0

@@ -32,6 +32,7 @@ _SHOWN_WARNINGS = 50
     "--batch", type=click.IntRange(1, 10_000), default=5_000, show_default=True, help="Lines a request."
 )
 @click.option("--wait", is_flag=True, help="Return only when the workers have no backlog.")
+@click.option("--encoding", help="For a table that is neither Unicode nor Windows-1252.")
 @attribution_options
 def send(
     file: Path,
@@ -39,6 +40,7 @@ def send(
     today: bool,
     batch: int,
     wait: bool,
+    encoding: str | None,
     mpid: str | None,
     mpid_tag: tuple[int, ...],
     session_tag: tuple[int, ...],
@@ -64,7 +66,9 @@ def send(
         Progress(console=console, transient=True, disable=not console.is_terminal) as progress,
     ):
         bar = progress.add_task("Sending", total=file.stat().st_size or None)
-        records = read_records(stream, mpid=mpid, tags=FixTags(mpid_tag, session_tag), warn=warn)
+        records = read_records(
+            stream, mpid=mpid, tags=FixTags(mpid_tag, session_tag), encoding=encoding, warn=warn
+        )
         for group in _batches(_moved_to_today(records) if today else records, batch):
             receipt = portal.send([record.line for record in group])
             accepted += receipt["accepted"]

@@ -24,6 +24,7 @@ _TYPES = {
 PARAMETERS = tuple(dict.fromkeys(name for fields in _TYPES.values() for name in fields))
 """Each has a column, whichever controls share it."""
 
+_NUMBERS = [name for name in PARAMETERS if name not in ("symbols", "underlying")]
 _WORD = re.compile(r'"((?:[^"]|"")+)"|([^\s,;|]+)')
 # Even of the longest names, so many fit in a spreadsheet's cell.
 _SYMBOLS_A_ROW = 100
@@ -40,7 +41,9 @@ class ControlRow:
 def read_controls(data: bytes, encoding: str | None = None) -> tuple[list[ControlRow], list[str]]:
     """The rows of one scope's `restricted` add up to one list."""
     optional = (*PARAMETERS, "reason")
-    table = read_table(data, ("scope", "control"), optional, encoding=encoding, ignored=REMARKS)
+    table = read_table(
+        data, ("scope", "control"), optional, encoding=encoding, ignored=REMARKS, numbers=_NUMBERS
+    )
     agreement, lists, controls = Agreement(), _Lists(), {}
     titles = set(map(slug, table.header))
     for row in table.rows:

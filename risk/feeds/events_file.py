@@ -16,7 +16,6 @@ from risk.feeds.fix.messages import START
 from risk.feeds.fix.reports import FixTags
 from risk.feeds.jsonl import Malformed, format_event, parse_event, parse_events
 from risk.feeds.records import Record
-from risk.feeds.tables import MAX_BYTES
 from risk.feeds.text import UnreadableFile, unicode_encoding
 
 __all__ = ["FixTags", "read_events", "read_records"]
@@ -36,13 +35,14 @@ def read_events(
     *,
     mpid: str | None = None,
     tags: FixTags = FixTags(),  # noqa: B008
+    encoding: str | None = None,
     warn: Callable[[str], None],
 ) -> Iterator[Event]:
-    """Repeats are left in. With `mpid`, every event is that MPID's."""
+    """Repeats are left in. With `mpid`, every event is that MPID's. `encoding` is for a table."""
     mpid = mpid.upper() if mpid else None
     form, stream = _open(file)
     if form != "json":
-        yield from _parsed(_translated(form, stream, mpid, tags, warn), warn)
+        yield from _parsed(_translated(form, stream, mpid, tags, encoding, warn), warn)
         return
     lines = numbered_lines(stream)
     while block := list(islice(lines, _BLOCK_LINES)):
@@ -57,13 +57,18 @@ def read_events(
 
 
 def read_records(
-    file: io.BufferedReader, *, mpid: str | None, tags: FixTags, warn: Callable[[str], None]
+    file: io.BufferedReader,
+    *,
+    mpid: str | None,
+    tags: FixTags,
+    encoding: str | None,
+    warn: Callable[[str], None],
 ) -> Iterator[Record]:
     """For the portal, which must hear of what is malformed too, and keeps fields that it does not know."""
     mpid = mpid.upper() if mpid else None
     form, stream = _open(file)
     if form != "json":
-        yield from _translated(form, stream, mpid, tags, warn)
+        yield from _translated(form, stream, mpid, tags, encoding, warn)
         return
     for number, line in numbered_lines(stream):
         yield Record(f"Line {number}", _attributed(line, mpid) if mpid else line)
@@ -87,10 +92,15 @@ def _parsed(records: Iterable[Record], warn: Callable[[str], None]) -> Iterator[
 
 
 def _translated(
-    form: _Format, stream: io.BufferedReader, mpid: str | None, tags: FixTags, warn: Callable[[str], None]
+    form: _Format,
+    stream: io.BufferedReader,
+    mpid: str | None,
+    tags: FixTags,
+    encoding: str | None,
+    warn: Callable[[str], None],
 ) -> Iterator[Record]:
     if form == "table":
-        return read_event_table(stream.read(MAX_BYTES + 1), mpid, warn)
+        return read_event_table(stream, mpid, encoding, warn)
     return read_log(_chunks(stream), tags, mpid, warn)
 
 

@@ -1,14 +1,15 @@
 """Symbol directories as Nasdaq Trader publishes them, and daily prices as their vendors save them."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 
 from risk.core.events import MAX_SHARES
 from risk.core.money import MICROS_PER_DOLLAR, to_micros
+from risk.feeds.dates import is_month_first
+from risk.feeds.marks import Marks, Number
 from risk.feeds.tables import SYMBOL, Agreement, NoHeader, Row, Table, read_table, slug
 from risk.feeds.text import UnreadableFile
 from risk.feeds.volumes import is_trading_day
@@ -21,11 +22,6 @@ _DIRECTORY_REMARKS = (
 _PRICE_TITLES = {"close/last": "close", "vol": "volume", "ticker": "symbol"}
 _PRICE_REMARKS = ("open", "high", "low", "adj close", "dividends", "stock splits", "capital gains")
 _NO_VALUE = ("", "null", "n/a", "nan", "-")
-
-_YEAR_FIRST = re.compile(r"([0-9]{4})[-/.]?([0-9]{2})[-/.]?([0-9]{2})(?:[ T][0-9:.]+(?:Z|[+-][0-9:]+)?)?")
-_YEAR_LAST = re.compile(r"([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]([0-9]{4}|[0-9]{2})(?: 0?0:00(?::00)?)?")
-_SPELLED_DATES = ("%b %d, %Y", "%B %d, %Y", "%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y")
-_DECIMALS = re.compile(r"[0-9]([.,])(?:[0-9]{1,2}|[0-9]{4,})$")
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +75,12 @@ def read_prices(
     if not symbol and not any(row["symbol"] for row in rows):
         symbol = _symbol_in(file_name)
         notes.append(f"The symbol {symbol} was taken from the file's name.")
-    month_first, mark = _is_month_first(rows, table.header), _decimal_mark(rows)
+    month_first = is_month_first(row["date"] for row in rows)
+    if month_first is None and "closelast" in map(slug, table.header):
+        # Only Nasdaq.com has this column.
+        month_first = True
+    # Prices such as 31.475 are common, so the file's other figures say which mark is the decimal one.
+    mark = Marks(row["close"] for row in rows).decimal or Marks(row["volume"] for row in rows).decimal
     agreement, prices, closed = Agreement(), {}, 0
     for row in rows:
         own = _usual_form(row.symbol()) if row["symbol"] or not symbol else symbol
@@ -137,47 +138,18 @@ def _usual_form(symbol: str) -> str:
     return re.sub(r"-([ABC])$", r".\1", symbol.removesuffix(".US"))
 
 
-def _is_month_first(rows: Sequence[Row], header: Sequence[str]) -> bool:
-    """One date such as 03/18/2025 settles it for the whole file, and so does Nasdaq.com's own header."""
-    dates = [(row, int(at[1]), int(at[2])) for row in rows if (at := _YEAR_LAST.fullmatch(row["date"]))]
-    for _, first, second in dates:
-        if max(first, second) > 12:
-            return second > 12
-    unclear = next((row for row, first, second in dates if first != second), None)
-    if unclear and "closelast" not in map(slug, header):
-        raise unclear.error(
-            "date", f"{unclear['date']!r} could be either of two days. Write it as 2026-01-31"
-        )
-    return True
-
-
-def _day(row: Row, month_first: bool) -> date:
-    text, day = row.required("date"), None
-    with suppress(ValueError):
-        if found := _YEAR_FIRST.fullmatch(text):
-            day = date(*map(int, found.groups()))
-        elif found := _YEAR_LAST.fullmatch(text):
-            first, second, year = map(int, found.groups())
-            year += 0 if year > 99 else 2000 if year < 69 else 1900
-            day = date(year, first, second) if month_first else date(year, second, first)
-    for form in _SPELLED_DATES if day is None else ():
-        with suppress(ValueError):
-            day = datetime.strptime(text, form).date()  # noqa: DTZ007
-    if day is None or not 1953 <= day.year < 2200:
+def _day(row: Row, month_first: bool | None) -> date:
+    text, day = row["date"], row.day("date", month_first)
+    if not 1953 <= day.year < 2200:
         raise row.error("date", f"{text[:40]!r} is not a date written like the others, or as 2026-01-31")
     if day.weekday() >= 5:
         raise row.error("date", f"{text!r} reads as {day:%A %d %B %Y}, when the market was closed")
     return day
 
 
-def _decimal_mark(rows: Sequence[Row]) -> str | None:
-    """Prices such as 31.475 are common, so the file's other closes say which mark is the decimal one."""
-    marks = {found[1] for row in rows if (found := _DECIMALS.search(row["close"]))}
-    return marks.pop() if len(marks) == 1 else None
-
-
 def _number(row: Row, column: str, mark: str | None) -> Decimal:
     text = row[column].removeprefix("$").strip()
+    mark = "." if isinstance(row[column], Number) else mark
     if mark:
         group = re.escape("," if mark == "." else ".")
         whole = rf"[0-9]{{1,12}}|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}}){{1,3}}"

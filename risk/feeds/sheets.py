@@ -7,6 +7,7 @@ from typing import Any
 
 from risk.core.exposure import Metric
 from risk.core.limits import Action
+from risk.feeds.dates import is_month_first
 from risk.feeds.tables import Agreement, Row, read_table
 
 LIMIT_REMARKS = ("controlled_by", "utilization", "set_by", "set_at")
@@ -46,6 +47,7 @@ def read_members(data: bytes, encoding: str | None = None) -> tuple[list[MemberR
         encoding=encoding,
     )
     agreement = Agreement()
+    month_first = is_month_first(row["guarantee_date"] for row in table.rows)
     members = []
     for row in table.rows:
         member = MemberRow(
@@ -58,7 +60,7 @@ def read_members(data: bytes, encoding: str | None = None) -> tuple[list[MemberR
             row.choice("interface", {"fix": "fix", "binary": "binary"}) if row["interface"] else None,
             row.flag("market_maker") if row["market_maker"] else None,
             row["guarantee_reference"],
-            row.day("guarantee_date") if row["guarantee_date"] else None,
+            row.day("guarantee_date", month_first) if row["guarantee_date"] else None,
         )
         agreement.check(row, "name", member.firm, member.name or None)
         agreement.check(row, "market_maker", member.firm, member.market_maker)
@@ -74,7 +76,12 @@ def read_members(data: bytes, encoding: str | None = None) -> tuple[list[MemberR
 
 def read_limits(data: bytes, encoding: str | None = None) -> tuple[list[LimitRow], list[str]]:
     table = read_table(
-        data, ("scope", "metric", "value"), ("action", "reason"), encoding=encoding, ignored=LIMIT_REMARKS
+        data,
+        ("scope", "metric", "value"),
+        ("action", "reason"),
+        encoding=encoding,
+        ignored=LIMIT_REMARKS,
+        numbers=["value"],
     )
     agreement = Agreement()
     limits = []

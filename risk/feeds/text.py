@@ -1,7 +1,9 @@
 """Bytes to text, for every file that a person may have saved."""
 
 import codecs
+import io
 import re
+from collections.abc import Callable, Iterator
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -13,6 +15,7 @@ _MARKS = (
 )
 
 _BEYOND_ASCII = re.compile(r"[^\x00-\x7f]+")
+_UNDECODED = re.compile(r"[\udc80-\udcff]")
 _WESTERN_LETTERS = "À-ÖØ-öø-þßŠšŽžŒœ"
 # Western text has an accent or two among plain letters, and punctuation. Other scripts come out as runs.
 _WESTERN = re.compile(
@@ -51,15 +54,44 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
         return _as_western(data, getattr(error, "start", 0))
 
 
-def _as_western(data: bytes, first_fault: int) -> tuple[str, list[str]]:
+def decoded_lines(
+    stream: io.BufferedReader, encoding: str | None, longest: int, note: Callable[[str], None]
+) -> Iterator[str]:
+    """As `decode`, a line at a time. A line of over `longest` characters comes in pieces."""
+    chosen, noted = encoding or unicode_encoding(stream.peek(64)), False
+    assumed = not encoding and chosen == "utf-8"
+    try:
+        text = io.TextIOWrapper(stream, chosen, "surrogateescape" if assumed else "strict", newline="")
+        for above, line in enumerate(iter(lambda: text.readline(longest), "")):
+            if line.isascii() or not _UNDECODED.search(line):
+                yield line if above else line.lstrip("\ufeff")
+                continue
+            data = line.encode(errors="surrogateescape")
+            first_fault = next(place for place, byte in enumerate(data) if byte > 127)
+            western, [remark] = _as_western(data, first_fault, above)
+            if not noted:
+                note(remark)
+                noted = True
+            yield western
+    except LookupError:
+        raise UnreadableFile(f"There is no encoding called {chosen!r}.") from None
+    except UnicodeError as error:
+        raise UnreadableFile(f"The file is not valid {chosen}: {error}.") from None
+
+
+def _as_western(data: bytes, first_fault: int, lines_above: int = 0) -> tuple[str, list[str]]:
     """No file says which code page it is in. Windows-1252 is assumed only where it gives Western text."""
     if not data.decode(errors="ignore").isascii():
-        raise _unknown_encoding(data, first_fault, "is not UTF-8, though other text in the file is")
+        raise _unknown_encoding(
+            data, first_fault, lines_above, "is not UTF-8, though other text in the file is"
+        )
     text = data.decode("windows-1252", errors="replace")
     for run in _BEYOND_ASCII.finditer(text):
         western = _WESTERN.match(text, run.start())
         if not western or western.end() < run.end():
-            raise _unknown_encoding(data, run.start(), "is neither UTF-8 nor Western text in Windows-1252")
+            raise _unknown_encoding(
+                data, run.start(), lines_above, "is neither UTF-8 nor Western text in Windows-1252"
+            )
     example = re.split(r'[,;|"\t\r\n]', text[max(0, first_fault - 20) : first_fault])[-1]
     example += re.split(r'[,;|"\t\r\n]', text[first_fault : first_fault + 20])[0]
     return text, [
@@ -68,8 +100,8 @@ def _as_western(data: bytes, first_fault: int) -> tuple[str, list[str]]:
     ]
 
 
-def _unknown_encoding(data: bytes, place: int, cause: str) -> UnreadableFile:
-    line = len(data[: place + 1].splitlines())
+def _unknown_encoding(data: bytes, place: int, lines_above: int, cause: str) -> UnreadableFile:
+    line = lines_above + len(data[: place + 1].splitlines())
     return UnreadableFile(
         f"Line {line}: The byte 0x{data[place]:02X} {cause}. "
         "Save the file as UTF-8, or name its encoding, such as windows-1251."

@@ -4,14 +4,17 @@ import io
 import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, time
 from decimal import Decimal
+from functools import lru_cache
 from itertools import repeat
 from typing import Any
 
 from risk.feeds.amounts import unmistakable
+from risk.feeds.marks import Number
 from risk.feeds.text import UnreadableFile
 
 MAX_UNPACKED_BYTES = 50 * 1024 * 1024
@@ -22,6 +25,9 @@ _MAX_PARTS = 1_000
 _MAX_ELEMENTS = 3_000_000
 _OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3})([0-9]{1,7}):[A-Z]+([0-9]{1,7})["']""")
+_LITERAL = re.compile(r'"[^"]*"|\\.')
+_UNIT = re.compile(r"(?i)[0#] ?(k|m|mm|mn|b|bn|thousand|million|billion) ?$")
 
 # They are about styles and extensions, which are not read.
 warnings.filterwarnings("ignore", module=r"openpyxl\.")
@@ -75,12 +81,32 @@ def _inspect(data: bytes, most_rows: int) -> bool:
 def _rows(values: Any, formulas: Any) -> Iterator[tuple[int, list[str]]]:
     with _refusing_damage():
         written = _cells(formulas) if formulas else repeat(())
+        merged = _merged(values)
+        spans: dict[int, tuple[int, str]] = {}
         for number, (cells, sources) in enumerate(zip(_cells(values), written, strict=False), 1):
             texts = ["" if cell.value is None else _text(cell) for cell in cells]
             for place, source in enumerate(sources):
                 if source.data_type == "f" and not texts[place] and cells[place].data_type == "n":
                     texts[place] = UNCALCULATED
+            # Text that is merged down several rows is meant for each. An amount might be meant for them all.
+            for place, last in merged.get(number, ()):
+                if place < len(texts) and not isinstance(texts[place], Number):
+                    spans[place] = last, texts[place]
+            for place, (last, text) in spans.items() if any(texts) else ():
+                if number <= last:
+                    texts[place] = text
             yield number, texts
+
+
+def _merged(sheet: Any) -> dict[int, list[tuple[int, int]]]:
+    """By their first row, the column and last row of merged cells. openpyxl gives none when it streams."""
+    from openpyxl.utils import column_index_from_string
+
+    merged = defaultdict(list)
+    with sheet._get_source() as source:
+        for column, first, last in _MERGED.findall(source.read()):
+            merged[int(first)].append((column_index_from_string(column.decode()) - 1, int(last)))
+    return merged
 
 
 def _cells(sheet: Any) -> Iterator[Any]:
@@ -97,12 +123,22 @@ def _text(cell: Any) -> str:
     if isinstance(value, int | float):
         # A spreadsheet keeps fifteen digits. What lies beyond is the noise of binary fractions.
         number = Decimal(value if isinstance(value, int) else f"{value:.15g}")
-        if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
+        suffix = _suffix(cell.number_format or "")
+        if suffix == "%":
             return f"{unmistakable((number * 100).normalize())}%"
-        return unmistakable(number)
+        return unmistakable(number) + suffix if suffix else Number(unmistakable(number))
     if isinstance(value, datetime):
         return value.date().isoformat() if value.time() == time.min else value.isoformat()
     return str(value)
+
+
+@lru_cache(maxsize=256)
+def _suffix(number_format: str) -> str:
+    """``0.0"M"`` shows 2.5 as 2.5M, and so that is what it means. ``0.0,,"M"`` shows 2500000 so."""
+    if "%" in _LITERAL.sub("", number_format):
+        return "%"
+    unit = _UNIT.search(re.sub(r'["\\]|_.', "", number_format.partition(";")[0]))
+    return unit[1] if unit else ""
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from risk.feeds.reference import read_prices, read_symbols
 from risk.feeds.text import UnreadableFile
 from risk.feeds.volumes import average_volume, is_trading_day
 from tests.support.processes import shared
+from tests.support.tables import workbook
 
 HEADER = "Date,Close,Volume\n"
 
@@ -70,6 +71,13 @@ def test_however_prices_are_saved_they_read_the_same(saved):
 def test_unclear_prices_are_named(rows, message):
     with pytest.raises(UnreadableFile, match=message):
         prices(HEADER + rows)
+
+
+def test_a_workbooks_numbers_do_not_say_how_its_text_was_typed():
+    rows = [("Date", "Close", "Volume"), (date(2025, 3, 18), 52.27999877929688, 1500)]
+    assert prices(workbook(*rows)) == [("ABC", "2025-03-18", "52.28", 1500)]
+    with pytest.raises(UnreadableFile, match="Row 3, column close: '31,475' could mean"):
+        prices(workbook(*rows, (date(2025, 3, 19), "31,475", 7)))
 
 
 def test_where_the_symbol_comes_from():

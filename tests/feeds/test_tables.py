@@ -1,8 +1,11 @@
+from datetime import date
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from risk.feeds.sheets import read_limits
+from risk.feeds.control_sheets import read_controls, read_restricted
+from risk.feeds.sheets import read_limits, read_members
 from risk.feeds.tables import MAX_BYTES, MAX_ROWS, read_table
 from risk.feeds.text import UnreadableFile
 
@@ -57,6 +60,44 @@ def test_however_a_table_is_saved_it_reads_as_the_clean_one(saved):
 def test_what_is_unclear_is_named(table, message):
     with pytest.raises(UnreadableFile, match=message):
         read(table)
+
+
+def values(*cells):
+    rows = (f"mpid:M{number};net_open;{cell}" for number, cell in enumerate(cells))
+    return [value // 10**6 for _, _, value, _ in read("\n".join(["scope;metric;value", *rows]))]
+
+
+def test_other_amounts_show_how_thousands_are_marked():
+    assert values("750,000", "1,500,000") == values("750.000", "1.500.000,50") == [750_000, 1_500_000]
+    table = b"scope;control;shares;value\nmpid:A;max_shares;25,000;\nmpid:A;max_notional;;1,000,000"
+    assert read_controls(table)[0][0].control.shares == 25_000
+
+
+@pytest.mark.parametrize("others", [["1500000"], ["1.500.000"], ["1,500,000", "1.500.000"], ["2,5M", "2.5M"]])
+def test_an_amount_stays_doubtful_unless_the_others_agree_on_thousands(others):
+    with pytest.raises(UnreadableFile, match="Row 2, column value: '750,000' could mean"):
+        values("750,000", *others)
+
+
+@pytest.mark.parametrize(
+    "saved", ["Symbol;;\nNA;;\nTRUE;;\n", 'Symbol;Why\nNA;"One,"\nTRUE;', "Symbol|\nNA\0\0|\nTRUE|"]
+)
+def test_the_delimiter_is_the_one_that_parts_the_header(saved):
+    [row], _ = read_restricted(saved.encode(), scope="firm:NORTH")
+    assert row.control.symbols == {"NA", "TRUE"}
+
+
+def test_dates_that_a_spreadsheet_has_rewritten():
+    def days(*cells):
+        rows = (f"F,M{number},S,C,{cell}" for number, cell in enumerate(cells))
+        table = "\n".join(["firm,mpid,session,clearing_firm,guarantee_date", *rows])
+        return [row.guarantee_date for row in read_members(table.encode())[0]]
+
+    expected = [date(2024, 1, 2), date(2024, 1, 31)]
+    assert days("1/2/2024", "1/31/2024") == days("02.01.2024", "31.01.2024") == expected
+    assert days("2-Jan-24", "2024/1/31") == expected
+    with pytest.raises(UnreadableFile, match=r"Row 2, column guarantee_date: .* either of two days"):
+        days("1/2/2024")
 
 
 def test_a_code_page_can_be_named_and_an_assumed_one_shows_what_it_gave():

@@ -106,3 +106,28 @@ def test_a_damaged_sheet_gives_rows_or_a_message(place, junk):
     except UnreadableFile as error:
         outcome = str(error)
     assert outcome
+
+
+def edited(data, change):
+    book = load_workbook(io.BytesIO(data))
+    change(book.active)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def test_text_that_is_merged_down_is_each_rows_but_an_amount_is_not():
+    header = ("firm", "mpid", "session", "clearing_firm")
+    data = workbook(header, ("F", "A", "S", "ALDER"), ("F", "B", "S"), ("F", "C", "S"))
+    rows, _ = read_members(edited(data, lambda sheet: sheet.merge_cells("D2:D3")))
+    assert [row.clearing_firm for row in rows] == ["ALDER", "ALDER", ""]
+    with pytest.raises(UnreadableFile, match="Row 3, column value: It is empty"):
+        read_limits(edited(workbook(HEADER, ROW, ROW), lambda sheet: sheet.merge_cells("C2:C3")))
+
+
+@pytest.mark.parametrize(
+    ("shown", "dollars"),
+    [('"$"0.0"M"', 5_000_000), ("#,##0\\ \\k", 5_000), ('0.0,,"M"', 5), ('#,##0 "USD"', 5)],
+)
+def test_a_unit_in_the_cells_format_counts_unless_the_format_scales_to_it(shown, dollars):
+    data = edited(workbook(HEADER, ROW), lambda sheet: setattr(sheet["C2"], "number_format", shown))
+    assert read_limits(data)[0][0].value_micros == dollars * 10**6
