@@ -4,6 +4,7 @@ import io
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
@@ -11,15 +12,16 @@ from django.shortcuts import redirect, render
 
 from clearing.access import Sight, visible_scopes
 from clearing.actors import Actor
-from clearing.errors import Invalid
+from clearing.errors import Invalid, NotFound
 from clearing.models import Firm, Scope
 from portal.pages import chart, paging
+from portal.pages.exports import FORMATS, download_table
 from portal.pages.shell import page
 from risk.backtest.report import DEFAULT_HEADROOM, Peak, Report, suggested_limit
 from risk.core.exposure import Exposure, Metric
 from risk.core.limits import BREACH, Limit, level_reached, utilization
 from risk.feeds.kinds import Kind
-from risk.feeds.writing import amount, write_csv
+from risk.feeds.writing import Rows, amount, write_csv
 from risk.models import Backtest
 from risk.selectors.backtests import find, limits_tried, report_of
 from risk.services import uploads
@@ -53,7 +55,7 @@ class PeakRow:
 
 
 @page("GET", "POST")
-def result(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
+def result(request: HttpRequest, actor: Actor, pk: int) -> Any:
     """Posting makes an upload of the chosen suggestions, which is then reviewed like any other."""
     backtest = find(actor, pk)
     if not backtest.is_over:
@@ -64,6 +66,8 @@ def result(request: HttpRequest, actor: Actor, pk: int) -> HttpResponse:
     visible = visible_scopes(actor, Sight.SETTINGS).select_related("firm", "allocation__clearing_firm")
     scopes = {scope.key: scope for scope in visible}
     peaks = _peaks(actor, backtest, report, scopes, headroom)
+    if wanted := request.GET.get("export"):
+        return _export(backtest, wanted, report, peaks)
     if request.method == "POST":
         uploads.require_right(actor, Kind.LIMITS)
         ticked = set(request.POST.getlist("apply"))
@@ -132,6 +136,32 @@ def _charted(request: HttpRequest, report: Report, peaks: list[PeakRow]) -> dict
         "day": shown.day,
         "days": [row.day for row in days],
     }
+
+
+def _export(backtest: Backtest, wanted: str, report: Report, peaks: list[PeakRow]) -> Any:
+    name, _, form = wanted.partition(".")
+    tables = {
+        "alerts": ("at scope metric level value limit action traded_after event_id", _alert_cells(report)),
+        "peaks": ("scope metric peak at limit_tried utilization suggested_limit", _peak_cells(peaks)),
+    }
+    if name not in tables or form not in FORMATS:
+        raise NotFound("There is no such export.")
+    columns, rows = tables[name]
+    return download_table(f"backtest-{backtest.pk}-{name}", form, columns.split(), rows)
+
+
+def _alert_cells(report: Report) -> Rows:
+    for row in report.alerts:
+        amounts = amount(row.value_micros), amount(row.limit_micros)
+        after = None if row.traded_after_micros is None else amount(row.traded_after_micros)
+        yield row.at, row.scope, row.metric, row.level, *amounts, row.action, after, row.event_id
+
+
+def _peak_cells(peaks: list[PeakRow]) -> Rows:
+    for row in peaks:
+        peak = amount(row.peak.value_micros), row.peak.at
+        tried = amount(row.limit.value_micros) if row.limit else None
+        yield row.scope.key, row.metric, *peak, tried, row.used, amount(row.suggested_micros)
 
 
 def _review(actor: Actor, backtest: Backtest, chosen: list[PeakRow], headroom: int) -> HttpResponse:

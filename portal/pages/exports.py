@@ -1,6 +1,6 @@
 """Any table as a file: the register of tables, and the view that writes them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from tempfile import SpooledTemporaryFile
@@ -78,18 +78,23 @@ def offered(actor: Actor) -> list[Export]:
 def export(request: HttpRequest, actor: Actor, name: str, form: str) -> Any:
     if name not in EXPORTS or form not in FORMATS:
         raise NotFound("There is no such export.")
-    chosen, (write, content_type) = EXPORTS[name], FORMATS[form]
+    chosen = EXPORTS[name]
     if chosen.operators_only:
         actor.require_operator()
     scope = find_scope(actor, key) if (key := request.GET.get("scope")) else None
     day = chosen_day(request) if chosen.by_day else clock.today()
     first, last = (chosen_day(request, end) if request.GET.get(end) else None for end in ("first", "last"))
     wanted = Wanted(actor, day, scope, request.GET.get("q", "").strip(), first, last)
+    parts = [name, *([scope.code] if scope else []), wanted.day.isoformat()]
+    return download_table("-".join(parts), form, chosen.columns, chosen.rows(wanted))
+
+
+def download_table(name: str, form: str, columns: Sequence[str], rows: Rows) -> Any:
+    write, content_type = FORMATS[form]
     # Written whole before it is sent, so that a failure cannot pass for a shorter table.
     file = SpooledTemporaryFile(2**20)  # noqa: SIM115
     try:
-        write(file, chosen.columns, chosen.rows(wanted))
+        write(file, columns, rows)
     except TooManyRows as error:
         raise TooLarge(str(error)) from None
-    parts = [name, *([scope.code] if scope else []), wanted.day.isoformat()]
-    return download_file(file, f"{'-'.join(parts)}.{form}", content_type)
+    return download_file(file, f"{name}.{form}", content_type)

@@ -80,6 +80,7 @@ class Replay:
         self._strangers: Counter[str] = Counter()
         self._touched: list[Trail] = []
         self._ids: dict[tuple[_Books, date, str], set[str]] = defaultdict(set)
+        self._fill_terms: dict[tuple[_Books, date, str, str], int | None] = {}
         self._anyones = _Books(_Anyone("", {}), limits, self._touched) if members is None else None
         self._books: dict[str, _Books] = {}
         for firm in members or ():
@@ -117,9 +118,16 @@ class Replay:
             books, ids = source
             if event.id in ids:
                 self._repeats += 1
+                if self._fill_terms.get((books, day, event.session, event.id)) != _terms_of_fill(event):
+                    self.warn(
+                        f"Event {event.id} on {event.session} was not counted: "
+                        "an earlier one has its id, and they are not the same fill."
+                    )
                 continue
             ids.add(event.id)
             self.events += 1
+            if type(event) is Fill:
+                self._fill_terms[books, day, event.session, event.id] = _terms_of_fill(event)
             try:
                 crossings = books.apply(event)
             except Contradiction as error:
@@ -160,6 +168,12 @@ class Replay:
             self._alerts.append(alert := Alert(*place, level, event.id, event.ts, *terms))
             if level == BREACH:
                 books.breaches[len(books.fills)].append(alert)
+
+
+def _terms_of_fill(event: Event) -> int | None:
+    if type(event) is not Fill:
+        return None
+    return hash((event.mpid, event.symbol, event.side, event.qty, event.price, event.order_id))
 
 
 def _sample(moved: set[Trail], minute: datetime) -> None:

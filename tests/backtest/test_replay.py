@@ -77,6 +77,22 @@ def test_a_repeat_counts_once_within_its_session_and_day():
     assert (report.events, report.repeats) == (3, 1)
 
 
+def test_another_fill_under_a_used_id_is_named_and_a_copy_is_not():
+    first = fill(1, id="f")
+    assert replayed(first, correct("f", 2, "1"), first).notes == []
+    [note] = replayed(first, first | {"qty": 9}).notes
+    assert note.startswith("Event f on NORTH1 was not counted")
+
+
+def test_a_repeated_limit_keeps_the_action_that_one_row_names(tmp_path):
+    (events := tmp_path / "events").write_bytes(body(fill(5)))
+    (limits := tmp_path / "limits").write_text(
+        "scope,metric,value,action\nmpid:NRTA,net_trade,4,notify\nmpid:NRTA,net_trade,4,"
+    )
+    [alert] = json.loads(backtest(events, "--limits", limits, "--json").stdout)["alerts"]
+    assert alert["action"] == "notify"
+
+
 def test_what_traded_after_a_breach_is_its_later_fills_as_they_finally_stand():
     events = [
         bust("early"),

@@ -1,3 +1,4 @@
+import csv
 from datetime import timedelta
 
 import pytest
@@ -36,6 +37,27 @@ def test_a_risk_manager_tries_limits_and_applies_a_suggestion(north, engine):
     chosen = {"apply": ["mpid:NRTA gross_trade"]}
     confirm(browser, browser.post(result.request["PATH_INFO"] + "?headroom=25", chosen, follow=True))
     assert north.rows("limits/", "scope", "metric", "value") == [("mpid:NRTA", "gross_trade", "1250")]
+
+
+def test_its_tables_export(north, engine):
+    north.limit("mpid:NRTA", "gross_trade", "100")
+    engine.send(fill(110, id="=over"), fill(890), fill(7777, mpid="NRTB", session="NORTH2"))
+    browser = signed_in("risk@alder.example")
+    result = finish(browser, over_today(browser))
+    path = result.request["PATH_INFO"]
+
+    def table(query, *columns):
+        text = browser.get(f"{path}?export={query}").getvalue().decode("utf-8-sig")
+        return [tuple(map(row.get, columns)) for row in csv.DictReader(text.splitlines())]
+
+    assert all(f'href="?export={name}"' in result.text for name in ("alerts.csv", "peaks.xlsx"))
+    assert table("alerts.csv", "value", "traded_after", "event_id") == [("110", "890", "'=over")]
+    assert set(table("peaks.csv&headroom=25", "scope", "peak", "suggested_limit")) == {
+        ("mpid:NRTA", "1000", "1250"),
+        ("session:NORTH1", "1000", "1250"),
+    }
+    assert browser.get(f"{path}?export=peaks.xlsx").getvalue().startswith(b"PK")
+    assert browser.get(f"{path}?export=peaks.pdf").status_code == 404
 
 
 def test_a_viewer_runs_one_but_applies_nothing(engine):
