@@ -30,7 +30,7 @@ def dropcopy(config: Path, reset: bool, data: Path | None) -> None:
         stop = threading.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: stop.set())
-        store = DropCopyStore(settings, _say)
+        store = DropCopyStore(settings, _say, stop)
         if reset:
             store.reset()
         initiator.run(settings, os.environ.get("RISKPORTAL_FIX_PASSWORD", ""), store, _say, stop.is_set)

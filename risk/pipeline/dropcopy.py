@@ -2,11 +2,13 @@
 
 import hashlib
 import json
+import threading
 from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any
 
-from django.db import transaction
+from django.db import InterfaceError, OperationalError, connection, transaction
+from django.db.models import Q
 
 from clearing.errors import Conflict
 from risk import clock
@@ -18,6 +20,7 @@ from risk.models import DropCopyNote, DropCopyPosition, IncidentKind
 from risk.pipeline import incidents, intake, sql
 
 _NOTES_KEPT = timedelta(days=10)
+_RETRY_SECONDS = 0.5
 
 _READ_NOTE = "SELECT value FROM risk_dropcopynote WHERE position_id = %s AND key = %s"
 _WRITE_NOTES = """
@@ -30,7 +33,9 @@ _WRITE_NOTES = """
 class DropCopyStore:
     """After an exception it is of no further use: a new one starts from what was committed."""
 
-    def __init__(self, config: Config, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, config: Config, warn: Callable[[str], None], stop: threading.Event | None = None
+    ) -> None:
         position, _ = DropCopyPosition.objects.get_or_create(
             name=config.name, defaults={"day": clock.today()}
         )
@@ -38,6 +43,7 @@ class DropCopyStore:
         self._id, self._committed = position.pk, self._position()
         self._config = config
         self._warn = warn
+        self._stop = stop or threading.Event()
         self._notes = _StoredNotes(position.pk)
         self._translator = Translator(config.tags, config.mpid, self._notes, warn)
         self._messages: list[tuple[int, str]] = []
@@ -67,12 +73,34 @@ class DropCopyStore:
         self.commit()
 
     def commit(self, *, alive: bool = False) -> None:
-        """With `alive`, it counts as the feed's heartbeat even if there are no events."""
+        """With `alive`, it counts as the feed's heartbeat even if there are no events.
+
+        While the database is away it waits, and so nothing is read from the venue or sent to it.
+        """
         if self._failed:
             raise Conflict("An earlier commit of this session failed.")
-        self._failed = True
+        self._failed, waited = True, False
+        while True:
+            try:
+                self._write(alive, again=waited)
+                break
+            except (OperationalError, InterfaceError) as error:
+                if not waited:
+                    self._warn(f"Waiting for the database: {' '.join(str(error).split())}")
+                waited = True
+                connection.close()
+                self._notes.discard()
+                if self._stop.wait(_RETRY_SECONDS):
+                    raise
+        if waited:
+            self._warn("The database is back.")
+        self._committed, self._messages, self._lost, self._failed = self._position(), [], [], False
+
+    def _write(self, alive: bool, *, again: bool) -> None:
+        # A commit whose answer was lost may have been made. Its events then come twice, and count once.
+        ours = Q(**self._committed) | Q(**self._position()) if again else Q(**self._committed)
         with transaction.atomic():
-            if not DropCopyPosition.objects.filter(pk=self._id, **self._committed).update(**self._position()):
+            if not DropCopyPosition.objects.filter(ours, pk=self._id).update(**self._position()):
                 raise Conflict(f"Another process is running {self._config.name}.")
             records = self._lost + [
                 record
@@ -82,7 +110,6 @@ class DropCopyStore:
             ]
             self._notes.save()
             self._take(records, alive)
-        self._committed, self._messages, self._lost, self._failed = self._position(), [], [], False
 
     def _take(self, records: list[Record], alive: bool) -> None:
         good = [record for record in records if not record.fault]
@@ -112,6 +139,9 @@ class _StoredNotes:
 
     def __setitem__(self, key: str, value: Any, /) -> None:
         self._changed[_hashed(key)] = json.dumps(value)
+
+    def discard(self) -> None:
+        self._changed.clear()
 
     def save(self) -> None:
         today = clock.today()

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 import time_machine
-from django.db import connection, transaction
+from django.db import OperationalError, connection, transaction
 from django.db.models import Sum
 
 from clearing.errors import Conflict
@@ -19,7 +19,7 @@ from risk.feeds.fix.config import read_config
 from risk.feeds.fix.initiator import run as run_session
 from risk.models import DropCopyNote, DropCopyPosition, InboxBatch, Incident
 from risk.pipeline.dropcopy import DropCopyStore
-from tests.support.fix import FILL, NEW, DropCopyVenue, report
+from tests.support.fix import FILL, NEW, DropCopyVenue, now, report
 from tests.support.processes import RISKPORTAL, eventually, run
 from tests.support.venue import drain
 
@@ -104,6 +104,44 @@ def test_kill_9_in_a_burst_loses_and_doubles_nothing(start, exchange, operator):
     assert operator.value("mpid:NRTA", "gross_open") == "300"
     assert not exchange.complaints
     assert not Incident.objects.exists()
+
+
+def test_it_rides_out_the_loss_of_the_database_in_a_commit(start, exchange, operator):
+    process = start()
+    with transaction.atomic(), connection.cursor() as cursor:
+        lock_registry()
+        exchange.publish(NEW)
+        exchange.publish(FILL, "1003=T1")
+        eventually(is_waiting_for_a_lock)
+        cursor.execute(
+            "SELECT pg_terminate_backend(pid) FROM pg_locks WHERE locktype = 'advisory' AND NOT granted"
+        )
+    exchange.publish("35=UCC 20=2 1003=T1 37=O1 32=30 31=10")
+    eventually(lambda: taken() >= 3)
+    assert (process.poll(), taken()) == (None, 3)
+    drain()
+    assert operator.value("mpid:NRTA") == "300"
+    assert not exchange.complaints
+
+
+def test_a_commit_whose_answer_was_lost_counts_once(operator, monkeypatch):
+    def unanswered(alive, again):
+        write(alive, again=again)
+        if not again:
+            raise OperationalError("The connection is closed")
+
+    said, stop = [], threading.Event()
+    store = DropCopyStore(read_config(CONFIG.format(port=1, version="FIX.4.2").encode()), said.append, stop)
+    write = store._write
+    monkeypatch.setattr(store, "_write", unanswered)
+    store.receive(1, report(FILL, f"60={now()}"))
+    store.commit()
+    drain()
+    assert operator.value("mpid:NRTA") == "400"
+    assert said == ["Waiting for the database: The connection is closed", "The database is back."]
+    stop.set()
+    with pytest.raises(OperationalError):
+        store.commit()
 
 
 @pytest.mark.parametrize("exchange", ["FIX.4.4"], indirect=True)
