@@ -12,6 +12,7 @@ from clearing.actors import Actor
 from clearing.affidavits import Step
 from clearing.models import Firm, Interface, Level, Party, Role, User
 from clearing.people import add_user
+from portal.demo import symbols
 from risk.core.exposure import Metric
 from risk.core.limits import Action
 from risk.feeds.amounts import parse_typed
@@ -86,8 +87,6 @@ _CONTROLS: tuple[tuple[str, str, dict[str, object]], ...] = (
     ("mpid:NRTA", "arm_class", {"triggers": 3, "seconds": 600}),
 )
 
-CLOSES_CENTS = {"AAPL": 24_810, "MSFT": 47_125, "NVDA": 18_240, "JPM": 30_560, "XOM": 11_835}
-
 # The first waits for the exchange, and the second for East's countersignature.
 _AFFIDAVITS = (("NORTH", Level.MULTIPLE_ACCESS, "WEST", ("WEST2",)), ("WEST", Level.AFFILIATE, "EAST", ()))
 
@@ -105,6 +104,7 @@ def create() -> str:
             mpid = registry.mpid(firms[firm], code, firms[clearer] if clearer else None, *letter)
             for session in sessions:
                 registry.session(mpid, session, Interface.BINARY if session.endswith("1") else Interface.FIX)
+    symbols.load(operator)
     for login in LOGINS:
         add_user(operator, login.email, None, firms[login.firm] if login.firm else None, login.role)
     # Hashed once, since each hash takes a good part of a second.

@@ -12,7 +12,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from portal.demo.cast import CLOSES_CENTS
+from portal.demo.symbols import CLOSES_CENTS
 from risk import clock
 from risk.client.link import Link
 from risk.core.days import day_span

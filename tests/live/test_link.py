@@ -5,8 +5,11 @@ import pytest
 from risk.client.api import PortalError
 from risk.client.link import Link
 from risk.client.spool import Spool, SpoolInUse
+from risk.feeds.reference import read_prices, read_symbols
 from risk.models import Command, CommandFeed, LimitSetting
+from risk.services.symbols import import_prices, import_symbols
 from tests.support.linked import linked
+from tests.support.venue import OPERATOR
 
 
 @pytest.fixture
@@ -57,6 +60,22 @@ def test_it_takes_the_settings_of_a_portal_that_was_restored(start, north, monke
         CommandFeed.objects.update(last_seq=1, confirmed_seq=1)
         x.until(lambda: x.link._done == 1)
         assert x.buy("a", 1, "1") == ["order a"]
+
+
+def test_reference_data_reaches_the_gate_in_the_snapshot_and_while_it_runs(start, north):
+    def load(round_lot, prices):
+        import_symbols(OPERATOR, read_symbols(f"symbol,round_lot\nAAPL,{round_lot}".encode())[0])
+        import_prices(OPERATOR, read_prices(f"date,close,volume\n{prices}".encode(), symbol="AAPL")[0])
+
+    north.ok("PUT", "controls/mpid:NRTA/adv/", {"percent": 10})
+    load(40, "2025-03-17,10.5,1000")
+    with start() as x:
+        market = x.gate.markets["AAPL"]
+        assert (market.round_lot, market.close, market.adv) == (40, 10_500_000, 1000)
+        assert (x.buy("a", 50, "10")[-1], x.buy("b", 101, "10")[-1]) == ("order a", "reject b adv")
+        load(10, "2025-03-18,11,3000")
+        x.until(lambda: (market.round_lot, market.close, market.adv) == (10, 11_000_000, 2000))
+        assert (x.buy("c", 101, "10")[-1], x.buy("d", 201, "10")[-1]) == ("order c", "reject d adv")
 
 
 def test_a_wrong_token_is_raised_and_a_spool_has_one_engine(service, tmp_path):

@@ -6,11 +6,12 @@ import pytest
 from click.testing import CliRunner
 
 from portal.cli import cli
+from portal.demo import symbols as demo
 from risk.selectors.symbols import symbol_rows
 from risk.services import upkeep
 from tests.support.processes import shared
 from tests.support.tables import confirm, upload
-from tests.support.venue import signed_in
+from tests.support.venue import OPERATOR, signed_in
 
 pytestmark = pytest.mark.usefixtures("venue")
 
@@ -67,3 +68,9 @@ def test_an_operator_uploads_both_kinds_and_only_changes_are_sent(engine):
         ("TRUE", 40, None),
         ("TRUE", 40, "5.25"),
     ]
+
+
+def test_the_demos_symbols_have_current_figures():
+    demo.load(OPERATOR)
+    assert {row["symbol"]: row["close"] for row in symbol_rows()}["MSFT"] == "471.25"
+    assert "out of date" not in signed_in("risk@north.example").get("/symbols/").text
