@@ -28,12 +28,12 @@ _EVENT_FIELDS = (
 )
 
 
-@table("Limits in force", f"scope metric value action {' '.join(LIMIT_REMARKS)}")
+@table("Limits in force", f"scope metric value action expires_at {' '.join(LIMIT_REMARKS)}")
 def limits(wanted: Wanted) -> Rows:
     settings = wanted.narrow(limiting.limits(wanted.actor)).order_by("scope__key", "metric")
     for use in limiting.with_use(wanted.actor, list(settings)):
         row = use.setting
-        terms = row.scope.key, row.metric, amount(row.value_micros), row.action
+        terms = row.scope.key, row.metric, amount(row.value_micros), row.action, row.expires_at
         yield *terms, row.controlled_by.code, use.utilization, row.set_by, row.set_at
 
 
@@ -96,7 +96,9 @@ def audit(wanted: Wanted) -> Rows:
         yield row.at, row.actor, firm, row.action, scope, *facts, row.reason, row.approver
 
 
-@table("Review", "part scope what at limit value utilization actor approver before after reason")
+@table(
+    "Review", "part scope what at limit value utilization actor approver before after reason highest_limit"
+)
 def review(wanted: Wanted) -> Rows:
     def row(part: str, scope: Scope | None, what: str, at: Cell, *micros: int | None) -> tuple[Cell, ...]:
         return (
@@ -114,14 +116,16 @@ def review(wanted: Wanted) -> Rows:
             *row("limit", use.scope, use.metric, use.peak_day, use.limit_micros, use.peak_micros),
             use.utilization,
             *blanks,
+            amount(use.highest_micros),
         )
     for scope, peak in report.unlimited:
-        yield *row("no limit", scope, Metric.GROSS_TOTAL, None, None, peak), None, *blanks
+        yield *row("no limit", scope, Metric.GROSS_TOTAL, None, None, peak), None, *blanks, None
     for one in report.breaches:
         yield (
             *row("breach", one.scope, one.metric, one.at, one.limit_micros, one.value_micros),
             one.utilization,
             *blanks,
+            None,
         )
     for entry in report.changes:
         sides = [
@@ -134,6 +138,7 @@ def review(wanted: Wanted) -> Rows:
             entry.approver,
             *sides,
             entry.reason,
+            None,
         )
 
 

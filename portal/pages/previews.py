@@ -19,6 +19,7 @@ from portal.templatetags import history
 from risk import clock
 from risk.core.controls import Control, MaxNotional, Restricted, control_parameters
 from risk.core.limits import Limit
+from risk.core.loosening import Plan
 from risk.core.money import dollars
 from risk.feeds.control_sheets import ControlRow
 from risk.feeds.kinds import Kind
@@ -95,6 +96,9 @@ def _of_limits(actor: Actor, rows: Sequence[LimitRow]) -> Preview:
                 Caution("warning", "This may block or unblock trading.", detail),
                 *review.about_size(old, new),
             ]
+        for change in own:
+            if change.setting:
+                found += review.about_standing(change.setting.plan, Plan(change.new))
         cautions += [
             one if scope.label in one.headline else replace(one, headline=f"{scope.label}: {one.headline}")
             for one in found

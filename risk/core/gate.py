@@ -235,14 +235,13 @@ class Gate:
     def advance(self, now: datetime) -> None:
         """Begin a new day if one has come. Orders and events do this by themselves."""
         if now >= self.day_ends:
+            ended = self._settings.day
             self._settings.begin_day(day := trading_day(now))
             self._set_day(day)
             for market in self.markets.values():
-                market.close, market.last, market.halted_today = (
-                    market.last or market.close,
-                    None,
-                    market.halted,
-                )
+                if market.last and (market.close_day is None or market.close_day < ended):
+                    market.close, market.close_day = market.last, ended
+                market.last, market.halted_today = None, market.halted
 
     # The portal's word
 
@@ -274,9 +273,7 @@ class Gate:
                 settings.defaults = parse_defaults(command["parameters"])
             case "symbols":
                 for row in command["symbols"]:
-                    market = self.markets[row["symbol"]]
-                    market.close = from_plain(row["close"]) if row["close"] else None
-                    market.adv, market.round_lot = row["adv"], row["round_lot"]
+                    _take_figures(self.markets[row["symbol"]], row)
             case "reset" if scope in settings.firms:
                 self._protections.reset(settings, command)
         settings.lanes.clear()
@@ -350,3 +347,10 @@ def _stranger(order: NewOrder) -> Refusal:
 def _selection(command: Row, reason: str) -> Selection:
     by_a_limit = reason in ("breach", "limit")
     return Selection(command["scope"], reason, by_a_limit, command.get("symbol"), command.get("purge_group"))
+
+
+def _take_figures(market: Market, row: Row) -> None:
+    market.adv, market.round_lot = row["adv"], row["round_lot"]
+    day = date.fromisoformat(row["close_day"]) if row.get("close_day") else None
+    if row["close"] and not (day and market.close_day and day < market.close_day):
+        market.close, market.close_day = from_plain(row["close"]), day

@@ -1,6 +1,7 @@
 """What the gate is asked about, what it needs to know of the market, and how it names a set of orders."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Annotated, Any, NamedTuple
 
 from msgspec import Meta, Struct
@@ -42,6 +43,8 @@ class Market:
     round_lot: int = 100
     halted: bool = False
     halted_today: bool = False
+    close_day: date | None = None
+    """The day of `close`, where known. Of two closes the later stands, and of one day's the portal's."""
 
     @property
     def sale_reference(self) -> int | None:

@@ -36,6 +36,8 @@ class LimitRow:
     value_micros: int
     action: Action | None
     reason: str
+    temporary: bool = False
+    """The row is from an export, and showed a limit that had an end."""
 
 
 def read_members(data: bytes, encoding: str | None = None) -> tuple[list[MemberRow], list[str]]:
@@ -78,7 +80,7 @@ def read_limits(data: bytes, encoding: str | None = None) -> tuple[list[LimitRow
     table = read_table(
         data,
         ("scope", "metric", "value"),
-        ("action", "reason"),
+        ("action", "reason", "expires_at"),
         encoding=encoding,
         ignored=LIMIT_REMARKS,
         numbers=["value"],
@@ -93,6 +95,7 @@ def read_limits(data: bytes, encoding: str | None = None) -> tuple[list[LimitRow
             row.amount("value"),
             row.choice("action", {action.value: action for action in Action}) if row["action"] else None,
             row["reason"],
+            bool(row["expires_at"]),
         )
         agreement.check(row, "value", f"{limit.scope} {limit.metric}", limit.value_micros)
         agreement.check(row, "action", f"{limit.scope} {limit.metric}", limit.action)

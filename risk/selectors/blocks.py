@@ -11,7 +11,7 @@ from clearing.actors import Actor
 from clearing.models import Mpid, Scope
 from risk import clock, commands
 from risk.models import Block, BlockKind
-from risk.selectors.visibility import flow_scopes
+from risk.selectors.visibility import flow_scopes, inherited
 
 WIDER_SCOPE = "wider_scope"
 
@@ -47,14 +47,26 @@ def blocks(actor: Actor) -> list[BlockRow]:
         )
         .order_by("pk")
     )
-    return list(_rows(actor, found)) if found else []
+    return list(_rows(actor, without_predecessors_words(actor, found))) if found else []
 
 
 def stops(actor: Actor, kind: BlockKind | None = None) -> list[Block]:
     """Kill switches and purges in force."""
     found = active().exclude(kind=BlockKind.BREACH).select_related("scope__firm", "holder").order_by("pk")
     seen = Q(scope__in=flow_scopes(actor, clock.today())) | (Q(holder=actor.firm) if actor.firm else Q())
-    return [block for block in found.filter(seen) if kind in (None, block.kind)]
+    return without_predecessors_words(actor, [one for one in found.filter(seen) if kind in (None, one.kind)])
+
+
+def without_predecessors_words(actor: Actor, found: list[Block]) -> list[Block]:
+    """As in the audit log, who stopped a scope and why are kept from a Clearing Member that came later."""
+    stopped = [block for block in found if block.kind != BlockKind.BREACH]
+    if actor.firm and stopped:
+        taken_over = inherited(actor.firm).filter(scope__in={block.scope_id for block in stopped})
+        since = dict(taken_over.order_by("mpid__cleared_since").values_list("scope", "mpid__cleared_since"))
+        for block in stopped:
+            if (moment := since.get(block.scope_id)) and moment > block.placed_at:
+                block.set_by, block.reason = "Someone", ""
+    return found
 
 
 def may_lift(actor: Actor, block: Block) -> bool:

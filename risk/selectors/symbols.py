@@ -56,6 +56,7 @@ def symbol_rows(symbols: Iterable[str] | None = None) -> list[dict[str, Any]]:
             "symbol": row.symbol,
             "round_lot": row.round_lot,
             "close": plain(row.close_micros) if row.close_micros else None,
+            "close_day": row.close_day.isoformat() if row.close_day else None,
             "adv": row.adv,
         }
         for row in figures(symbols)

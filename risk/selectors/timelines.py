@@ -17,7 +17,8 @@ from risk.core.money import dollars, from_plain, plain
 from risk.feeds.jsonl import parse_event
 from risk.models import Alert, AlertResponse, Block, BlockKind, Command
 from risk.selectors import flow, history
-from risk.selectors.visibility import flow_scopes, inherited
+from risk.selectors.blocks import without_predecessors_words
+from risk.selectors.visibility import flow_scopes
 
 _SHOWN_CANCELS = 10
 _QUEUED_WITHIN = timedelta(seconds=5)
@@ -53,11 +54,8 @@ def _day(block: Block) -> date:
 
 
 def _stop(actor: Actor, block: Block) -> Moment:
-    """As in the audit log, who and why are kept from a Clearing Member that came later."""
+    [block] = without_predecessors_words(actor, [block])
     kind = block.get_kind_display().lower()
-    since = {"scope": block.scope, "mpid__cleared_since__gt": block.placed_at}
-    if actor.firm and inherited(actor.firm).filter(**since).exists():
-        return Moment(block.placed_at, "blocked", f"The {kind} was used.")
     part = "".join(f" on {name}" for name in (block.symbol, block.purge_group) if name)
     return Moment(block.placed_at, "blocked", f"{block.set_by} used the {kind}{part}. {block.reason}".strip())
 

@@ -18,7 +18,7 @@ from risk.core.controls import Stp
 from risk.mail.identifiers import announce_cleared_defaults, announce_loss
 from risk.models import ControlSetting
 from risk.selectors.engine import identifier_terms
-from risk.services import controls
+from risk.services import controls, requests
 
 
 @contextmanager
@@ -38,7 +38,7 @@ def reassigning(actor: Actor, firms: Collection[Firm] = ()) -> Iterator[None]:
     owners = dict(Session.objects.filter(code__in=touched).values_list("code", "firm"))
     lock_firms([*owners.values(), *(firm.pk for firm in firms)])
     # Defaults first, so that the engine never has one without its identifier.
-    _clear_defaults({*owners.values(), *(firm.pk for firm in firms)})
+    _clear_defaults(actor, {*owners.values(), *(firm.pk for firm in firms)})
     # And gains before losses, so that a session which moves is never without one.
     for old, new in sorted(changes, key=lambda change: len(_sessions(change[0])) - len(_sessions(change[1]))):
         _record(actor, old, new, owners)
@@ -96,12 +96,17 @@ def _sessions(joined: Joined | None) -> list[str]:
     return joined.sessions if joined else []
 
 
-def _clear_defaults(firm_ids: set[int]) -> None:
+def _clear_defaults(actor: Actor, firm_ids: set[int]) -> None:
     """A default would have every order rejected on a session that lacks its identifier."""
     cleared = []
     defaults = ControlSetting.objects.filter(name=Stp.name, scope__firm__in=firm_ids)
     for setting in defaults.select_related("scope__firm").order_by("pk"):
-        if controls.sessions_lacking(setting.scope, Level(setting.parameters["level"])):
+        if controls.sessions_lacking(setting.scope, level := Level(setting.parameters["level"])):
+            if level is Level.GROUP and actor.firm == setting.scope.firm and requests.must_wait(actor):
+                label = setting.scope.label
+                raise Conflict(
+                    f"This would end the self-trade default of {label}. Have its removal approved first."
+                )
             # Clearing Members read this entry, and must not learn from it whose step led here.
             controls.clear(SYSTEM, setting, "A session here has no identifier at its level.")
             cleared.append(setting)

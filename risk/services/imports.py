@@ -133,6 +133,9 @@ def limit_changes(reader: Actor, acting_for: ActingFor, rows: Sequence[LimitRow]
         old, allocation = setting.limit if setting else None, allocated.get(scope.pk)
         new = Limit(row.value_micros, row.action or (old.action if old else Action.CANCEL_AND_BLOCK))
         if new != old and (row.action or (row.scope, row.metric) not in changes):
+            if row.temporary:
+                cause = "An import sets limits for good. Empty this cell to do that, or leave the row out"
+                raise row.source.error("expires_at", cause)
             with _blaming(row.source):
                 require_control(acting_for(scope.firm), scope, allocation)
             changes[row.scope, row.metric] = LimitChange(row, scope, allocation, setting, new)

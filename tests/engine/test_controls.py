@@ -199,3 +199,21 @@ def test_a_fill_that_breaches_stands_and_is_the_last(x):
 def test_notify_rejects_nothing_and_a_net_limit_lets_the_other_side_through(x):
     x.limit("gross_open", "1", action="notify"), x.limit("net_open", "1000")
     assert x.buy("a", 100, "10") + x.order("sell", "b", 100, "20") == ["order a", "order b"]
+
+
+@pytest.mark.parametrize("before_the_roll", [True, False])
+@pytest.mark.parametrize(
+    ("close", "day", "expected"), [("61", "2026-03-02", 61), ("59", "2026-02-27", 60), (None, None, 60)]
+)
+def test_the_latest_close_stands_and_the_portals_beats_the_last_sale(
+    x, before_the_roll, close, day, expected
+):
+    row = {"symbol": "AAPL", "round_lot": 100, "adv": None, "close": close, "close_day": day}
+    steps = [
+        lambda: x.gate.follow({"type": "symbols", "symbols": [row]}),
+        lambda: x.gate.advance(x.gate.day_ends),
+    ]
+    x.market(last="60")
+    for step in steps if before_the_roll else reversed(steps):
+        step()
+    assert x.gate.markets["AAPL"].close == expected * 10**6

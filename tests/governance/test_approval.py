@@ -179,3 +179,13 @@ def test_the_approver_sees_which_symbol_would_leave_a_restricted_list(first):
     pk = first.ok("PUT", route, {"symbols": ["AMC", "KOSS"]})["id"]
     page = signed_in("admin@north.example").get(f"/approvals/{pk}/").text
     assert ("Symbols removed</span> GME" in page, "KOSS" in page) == (True, False)
+
+
+def test_a_group_cannot_be_changed_to_shed_a_default_without_approval(north):
+    group = north.ok("POST", "trading-groups/", {"name": "Desk", "sessions": ["NORTH1"]})
+    north.ok("PUT", "controls/session:NORTH1/stp/", {"modifier": "cancel_newest", "level": "group"})
+    north.ok("PUT", "policy/", {"requires_approval": True})
+    route = f"trading-groups/{group['id']}/"
+    moved = north.call("PUT", route, {"name": "Desk", "sessions": ["NORTH2"]})
+    assert (moved.status_code, north.call("DELETE", route).status_code) == (409, 409)
+    assert north.rows("controls/", "control") == [("stp",)]

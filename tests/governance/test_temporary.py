@@ -2,9 +2,13 @@ from datetime import timedelta
 
 import pytest
 
+from risk.feeds.sheets import read_limits
+from risk.feeds.text import UnreadableFile
 from risk.services import upkeep
+from risk.services.imports import import_limits
 from tests.support.flow import fill
-from tests.support.venue import drain, signed_in
+from tests.support.tables import download
+from tests.support.venue import drain, signed_in, staff
 
 pytestmark = pytest.mark.usefixtures("clock")
 
@@ -90,3 +94,15 @@ def test_an_end_left_alone_in_the_form_keeps_its_seconds_so_a_tightening_does_no
     north.ok("PUT", "policy/", {"requires_approval": True})
     page = reviewed(value="40", expires_at="2026-03-02T12:00")
     assert ("12:00:30" in page, "waits for a second person" in page) == (True, False)
+
+
+def test_an_export_of_a_raise_cannot_bring_it_back_for_good(clock, north):
+    north.limit("mpid:NRTA", "gross_trade", "100")
+    north.limit("mpid:NRTA", "gross_trade", "200", expires_at="2026-03-02T17:00:00Z", reason="Rebalance")
+    rows, _ = read_limits(download(signed_in("risk@north.example"), "limits.csv"))
+    import_limits(staff("NORTH"), lambda _: staff("NORTH"), rows)
+    clock.shift(timedelta(hours=3))
+    upkeep.sweep()
+    with pytest.raises(UnreadableFile, match="expires_at"):
+        import_limits(staff("NORTH"), lambda _: staff("NORTH"), rows)
+    assert north.rows("limits/", "value") == [("100",)]

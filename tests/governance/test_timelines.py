@@ -9,7 +9,7 @@ from risk.services.membership import registering
 from tests.governance.test_approval import as_person
 from tests.governance.test_temporary import AT_NOON, ROUTE
 from tests.support.flow import fill
-from tests.support.venue import OPERATOR, drain
+from tests.support.venue import OPERATOR, drain, signed_in
 
 pytestmark = pytest.mark.usefixtures("clock")
 
@@ -77,6 +77,8 @@ def test_a_new_clearing_member_is_not_told_of_the_last_ones_dealings(north, alde
     alder.limit("mpid:NRTA", "gross_trade", "100"), engine.send(fill(101))
     alder.ok("POST", "kill-switches/", {"scope": "mpid:NRTA", "action": "block", "reason": "Credit fears"})
     move_to_birch()
-    assert story(birch, "blocked", 1) == ["The kill switch was used."]
+    assert story(birch, "blocked", 1) == ["Someone used the kill switch."]
+    assert birch.rows("kill-switches/", "set_by") == [("Someone",)]
+    assert "Credit fears" not in signed_in("risk@birch.example").get("/").text
     assert story(north, "blocked", 1)[0].endswith("Credit fears")
     assert story(birch, "limit", 0) == ["The gross trade limit was $100."]

@@ -39,7 +39,9 @@ def test_a_vendors_file_gives_the_prior_close_and_twenty_days_volume(clock, engi
     total = sum(
         int(row["Volume"]) * (Fraction(390, 210) if row["Date"] == "2023-11-24" else 1) for row in days
     )
-    expected = [{"symbol": "CSCO", "round_lot": 100, "close": "48.38", "adv": total // 20}]
+    expected = [
+        {"symbol": "CSCO", "round_lot": 100, "close": "48.38", "close_day": "2023-11-30", "adv": total // 20}
+    ]
     assert symbol_rows() == engine.ok("GET", "engine/snapshot/")["symbols"] == expected
 
 
