@@ -24,7 +24,7 @@ _LOAD_LINES = 200
 _FLOOD_BACKLOG = 100_000
 
 Flow = Callable[[], list[bytes]]
-Load = Callable[[PortalApi, list[bytes]], Iterator[int]]
+Load = Callable[[PortalApi, Iterator[bytes]], Iterator[int]]
 """Sends lines, and yields how many each time."""
 
 
@@ -60,6 +60,7 @@ class _Probe:
 
     def __init__(self, venue: Venue) -> None:
         self._venue, self._token = venue, venue.run("token", "ALDER")
+        venue.run("user", "risk@alder.example", "--firm", "ALDER", typed="who gets each breach's mail")
         self._dollars, self._random = itertools.count(), random.Random(1)
         self._blocks: queue.SimpleQueue[float] = queue.SimpleQueue()
         threading.Thread(target=self._follow, args=[venue.portal.status()["last_seq"]], daemon=True).start()
@@ -99,7 +100,7 @@ def _under(venue: Venue, load: Load | None, flow: Flow) -> Iterator[Callable[[],
         return
     context = multiprocessing.get_context("fork")
     sent = context.Value("q", 0, lock=False)
-    lines = [line for _ in range(25 if load is _flood else 3) for line in flow()]
+    lines = itertools.chain.from_iterable(iter(flow, None))
 
     def work() -> None:
         for count in load(PortalApi(venue.url, venue.engine_token), lines):
@@ -120,20 +121,20 @@ def _under(venue: Venue, load: Load | None, flow: Flow) -> Iterator[Callable[[],
     venue.wait()
 
 
-def _paced(portal: PortalApi, lines: list[bytes]) -> Iterator[int]:
+def _paced(portal: PortalApi, lines: Iterator[bytes]) -> Iterator[int]:
     """Every 20 ms, all that is due: a slow answer makes the next request larger, not the rate lower."""
     begun, done = time.perf_counter(), 0
-    while done < len(lines):
+    while True:
         time.sleep(max(0, begun + (done + _LOAD_LINES) / 10_000 - time.perf_counter()))
-        due = lines[done : int((time.perf_counter() - begun) * 10_000)][:10_000]
+        due = list(itertools.islice(lines, min(10_000, int((time.perf_counter() - begun) * 10_000) - done)))
         portal.send(due)
         done += len(due)
         yield len(due)
 
 
-def _flood(portal: PortalApi, lines: list[bytes]) -> Iterator[int]:
-    for start in range(0, len(lines), 5_000):
+def _flood(portal: PortalApi, lines: Iterator[bytes]) -> Iterator[int]:
+    while True:
         while portal.status()["backlog"] > _FLOOD_BACKLOG:
             time.sleep(0.05)
-        portal.send(lines[start : start + 5_000])
+        portal.send(list(itertools.islice(lines, 5_000)))
         yield 5_000

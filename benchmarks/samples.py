@@ -1,8 +1,8 @@
 """The hour of AAPL orders, and the firms that it is sent for."""
 
 import gzip
-import itertools
 import json
+import multiprocessing
 import os
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -16,7 +16,8 @@ DATA = Path(os.environ.get("BENCHMARK_DATA") or Path(__file__).resolve().parents
 FLOW = "aapl-2012-06-21.jsonl.gz"
 FIRMS, CLEARING_FIRMS = 500, 5
 
-_passes = itertools.count(1)
+# Shared with the processes that send a load.
+_passes = multiprocessing.RawValue("i", 0)
 
 
 def sample(name: str) -> bytes:
@@ -41,7 +42,12 @@ def flow(*, spread: bool = False) -> Callable[[], list[bytes]]:
             event["order_id"] = f"#{event['order_id']}"
         templates.append(json.dumps(event, separators=(",", ":")).encode())
     text = b"\n".join(templates)
-    return lambda: text.replace(b"#", b"%03d" % next(_passes)).split(b"\n")
+
+    def again() -> list[bytes]:
+        _passes.value += 1
+        return text.replace(b"#", b"%03d" % _passes.value).split(b"\n")
+
+    return again
 
 
 def many_members() -> str:

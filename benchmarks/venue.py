@@ -53,7 +53,7 @@ class Venue:
                 raise click.ClickException(f"The portal refused {refused[0]}")
 
     def wait(self) -> None:
-        while self.database.execute("SELECT FROM risk_inboxbatch LIMIT 1").fetchall():
+        while self.database.execute("SELECT FROM risk_inboxbatch ORDER BY firm_id LIMIT 1").fetchall():
             time.sleep(0.005)
 
     def rate(self, lines: Sequence[bytes]) -> float:

@@ -116,7 +116,9 @@ CONTENT_SECURITY_POLICY = {
 
 DATABASES: dict[str, dict[str, Any]] = {"default": env.db("DATABASE_URL")}
 DATABASES["default"] |= {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}
-DATABASES["default"].setdefault("OPTIONS", {}).setdefault("connect_timeout", 3)
+# Only the workers' own SQL is prepared, since Django binds its parameters itself.
+_options = {"connect_timeout": 3, "prepare_threshold": 2}
+DATABASES["default"]["OPTIONS"] = _options | DATABASES["default"].get("OPTIONS", {})
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 # Sessions and sign-in limits are in Postgres too: a risk officer must get in while Redis is down.

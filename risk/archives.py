@@ -18,6 +18,7 @@ from django.conf import settings
 from django.db.models import QuerySet
 
 from clearing.errors import Conflict, Invalid
+from risk import packing
 from risk.models import Archive, JournalPage
 
 _LINES_AT_ONCE = 5_000
@@ -60,7 +61,7 @@ def in_database(ids_and_counts: list[tuple[int, int]]) -> Iterator[Page]:
             raise Conflict("The day was archived while it was being read. Try again.")
         for page in found:
             run = Run(page.pk, page.count, page.unregistered, page.applied_on, page.command_seq)
-            yield Page(run, bytes(page.lines).split(b"\n"))
+            yield Page(run, packing.unpack(page.lines))
 
 
 def unpack(archive: Archive) -> Iterator[Page]:

@@ -6,7 +6,6 @@ from contextlib import suppress
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from functools import lru_cache
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import msgspec
@@ -75,20 +74,21 @@ def parse_event(line: bytes) -> Event:
 
 def parse_events(lines: Sequence[bytes]) -> list[Event]:
     """As `parse_event` on each, in a third of the time where no line needs more than decoding."""
-    text = b"".join(lines)
+    text = b"\n".join(lines)
     # JSON can hold a control character only as an escape, or as DEL.
-    if lines and not any(mark in text for mark in (b"\\", b"\x7f", b"[", b"ref_day")):
+    is_plain = not any(mark in text for mark in (b"\\", b"\x7f", b"[", b"ref_day"))
+    if is_plain and text.startswith(b"{") and text.count(b"{") == text.count(b"\n{") + 1 == len(lines):
         with suppress(*_UNREADABLE):
-            events: list[Event] = list(map(_events.decode, lines))
-            times = list(map(attrgetter("ts"), events))
+            events: list[Event] = _events.decode_lines(text)
+            times = [event.ts for event in events]
             if (
-                max(map(len, lines)) <= MAX_LINE_BYTES
-                and text.count(b"{") == len(lines)
+                len(events) == len(lines)
+                and max(map(len, lines)) <= MAX_LINE_BYTES
                 and _EARLIEST <= min(times) <= max(times) < _LATEST
                 and all(
-                    _CODE.fullmatch(mpid) and (mpid, session) == (mpid.upper(), session.upper())
-                    for mpid, session in set(map(attrgetter("mpid", "session"), events))
+                    _CODE.fullmatch(mpid) and mpid == mpid.upper() for mpid in {one.mpid for one in events}
                 )
+                and all(session == session.upper() for session in {one.session for one in events})
             ):
                 return events
     return list(map(parse_event, lines))

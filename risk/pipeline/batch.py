@@ -9,8 +9,9 @@ from risk.core.ledger import Contradiction
 from risk.core.limits import Crossing
 from risk.models import Cause, Incident, IncidentKind, Stray
 from risk.pipeline import effects, incidents, journal, reports
-from risk.pipeline.books import Books, Shelf
+from risk.pipeline.books import Books
 from risk.pipeline.entries import Entries
+from risk.pipeline.shelf import Shelf
 
 _MINUTE = timedelta(minutes=1)
 

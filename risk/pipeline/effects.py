@@ -1,6 +1,6 @@
 """What a crossing or a release leads to: rows, commands and mail, all in the caller's transaction."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 from django.utils import timezone
 
@@ -99,9 +99,14 @@ def publish_block(block: Block, kind: str) -> None:
 
 def release_ended_days(books: Books) -> None:
     """Whoever next holds the firm's lock does this first, so yesterday's release precedes today's block."""
-    for block in [block for block in books.unreleased_blocks if block.day and block.day < books.ledger.today]:
+    if any(day < books.ledger.today for day, _ in books.breaches):
+        release_days_before(books.firm_id, books.ledger.today)
+
+
+def release_days_before(firm_id: int, today: date) -> None:
+    ended = Block.objects.unreleased().filter(scope__firm=firm_id, day__lt=today)
+    for block in ended.select_related("scope").order_by("pk"):
         release(block, "The trading day ended.")
-        books.unreleased_blocks.remove(block)
 
 
 def _announce_block(block: Block) -> None:

@@ -1,5 +1,6 @@
 """One firm's part of a batch."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -8,9 +9,9 @@ from itertools import compress, groupby
 from operator import attrgetter
 
 from risk.core.days import trading_days
-from risk.core.entries import Key
 from risk.core.events import Bust, Correct, Event, Fill
 from risk.feeds.jsonl import parse_events
+from risk.pipeline.sql import Ids
 
 
 @dataclass(frozen=True)
@@ -31,38 +32,53 @@ class Entries:
 
     def by_day(self) -> Iterator[tuple[date, "Entries"]]:
         """In the order of arrival, so a day comes again where days alternate."""
+        if len(self.distinct_days) == 1:
+            yield self.days[0], self
+            return
         start = 0
         for day, run in groupby(self.days):
             part = slice(start, start := start + len(list(run)))
-            whole = part == slice(0, len(self.days))
-            yield day, self if whole else Entries(self.lines[part], self.events[part], self.days[part])
+            yield day, Entries(self.lines[part], self.events[part], self.days[part])
 
     def keys(self) -> list[str]:
         return [f"{event.session}\t{event.id}" for event in self.events]
 
     @cached_property
+    def distinct_days(self) -> set[date]:
+        return set(self.days)
+
+    @cached_property
+    def by_session(self) -> dict[str, list[Event]]:
+        found = defaultdict(list)
+        for event in self.events:
+            found[event.session].append(event)
+        return found
+
+    @cached_property
     def sources(self) -> set[tuple[str, str]]:
-        return set(map(attrgetter("mpid", "session"), self.events))
+        return {(mpid, name) for name, own in self.by_session.items() for mpid in {one.mpid for one in own}}
 
     @cached_property
     def types(self) -> set[type[Event]]:
         return set(map(type, self.events))
 
-    def amended_days(self) -> set[date]:
-        """Those that a bust or a correction names."""
+    @cached_property
+    def amendments(self) -> list[Bust | Correct]:
         if self.types.isdisjoint((Bust, Correct)):
-            return set()
-        return {event.ref_day for event in self.events if isinstance(event, Bust | Correct) and event.ref_day}
+            return []
+        return [event for event in self.events if isinstance(event, Bust | Correct)]
 
-    def named(self) -> tuple[set[Key], set[Key]]:
+    def amended_days(self) -> set[date]:
+        return {event.ref_day for event in self.amendments if event.ref_day}
+
+    def named(self) -> tuple[Ids, Ids]:
         """The orders and the fills that these events speak of."""
-        orders, trades = set(), set()
-        for day, event in zip(self.days, self.events, strict=True):
-            if type(event) is Bust or type(event) is Correct:
-                trades.add((event.ref_day or day, event.session, event.ref))
-                continue
-            if type(event) is Fill:
-                trades.add((day, event.session, event.id))
-            if order_id := getattr(event, "order_id", None):
-                orders.add((day, event.session, order_id))
+        orders: Ids = defaultdict(set)
+        trades: Ids = defaultdict(set)
+        for day, part in self.by_day():
+            for session, events in part.by_session.items():
+                orders[day, session] |= {name for one in events if (name := getattr(one, "order_id", None))}
+                trades[day, session] |= {one.id for one in events if type(one) is Fill}
+            for event in part.amendments:
+                trades[event.ref_day or day, event.session].add(event.ref)
         return orders, trades

@@ -54,7 +54,7 @@ def claim(after_firm_id: int) -> Claim:
     """It waits for no lock, so one firm's long import cannot hold up the others."""
     with sql.cursor() as raw:
         # A table that was empty at its last vacuum looks cheap to scan, however many dead rows it has by now.
-        raw.execute("SET LOCAL enable_seqscan = off")
+        raw.execute("SET LOCAL enable_seqscan = off; SET LOCAL jit = off")
         rows = raw.execute(_CLAIM, [after_firm_id, BATCH_FIRMS, BATCH_EVENTS]).fetchall()
     return Claim([firm for firm, free in rows if free], [firm for firm, free in rows if not free])
 

@@ -9,7 +9,14 @@ from django.utils import timezone
 from risk import clock
 from risk.feeds.jsonl import MAX_LINE_BYTES, clues
 from risk.models import Incident, IncidentKind
+from risk.pipeline import sql
 from risk.pipeline.entries import Entries
+
+_CLOSABLE = (IncidentKind.REFUSED.value, IncidentKind.SET_ASIDE.value)
+_ANY_GAP = f"""
+    SELECT true FROM risk_incident
+    WHERE resolved_at IS NULL AND day = ANY (%s::date[]) AND kind IN {_CLOSABLE} LIMIT 1
+"""
 
 
 def about_line(kind: IncidentKind, line: bytes, message: str) -> Incident:
@@ -42,22 +49,22 @@ def report(incidents: Iterable[Incident]) -> None:
 
 def close_gaps(arrived: Collection[Entries]) -> None:
     """An event that was refused or set aside, and has now come again in good form, is no longer missing."""
-    gaps = Incident.objects.filter(
-        resolved_at=None,
-        day__in={day for entries in arrived for day in set(entries.days)},
-        mpid__in={mpid for entries in arrived for mpid, _ in entries.sources},
-        kind__in=(IncidentKind.REFUSED, IncidentKind.SET_ASIDE),
-    )
-    if gaps.exists():
-        keys = {
-            (day, event.mpid, event.session, event.id)
-            for entries in arrived
-            for day, event in zip(entries.days, entries.events, strict=True)
-        }
-        found = gaps.filter(event_id__in={key[-1] for key in keys})
-        rows = found.values_list("pk", "day", "mpid", "session", "event_id")
-        closed = [pk for pk, *key in rows if tuple(key) in keys]
-        Incident.objects.filter(pk__in=closed).update(resolved_at=timezone.now())
+    days = {day for entries in arrived for day in entries.distinct_days}
+    if not sql.rows(_ANY_GAP, days):
+        return
+    mpids = {mpid for entries in arrived for mpid, _ in entries.sources}
+    gaps = Incident.objects.filter(resolved_at=None, day__in=days, mpid__in=mpids, kind__in=_CLOSABLE)
+    if not gaps.exists():
+        return
+    keys = {
+        (day, event.mpid, event.session, event.id)
+        for entries in arrived
+        for day, event in zip(entries.days, entries.events, strict=True)
+    }
+    found = gaps.filter(event_id__in={key[-1] for key in keys})
+    rows = found.values_list("pk", "day", "mpid", "session", "event_id")
+    closed = [pk for pk, *key in rows if tuple(key) in keys]
+    Incident.objects.filter(pk__in=closed).update(resolved_at=timezone.now())
 
 
 def _fingerprint(kind: IncidentKind, day: date, subject: bytes) -> str:

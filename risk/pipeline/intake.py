@@ -17,6 +17,7 @@ from clearing.models import Mpid
 from risk.core.days import day_span, trading_day
 from risk.feeds.jsonl import Malformed, parse_event, parse_events
 from risk.models import IncidentKind
+from risk.packing import pack
 from risk.pipeline import incidents, sql
 from risk.wakeups import wake_event_worker
 
@@ -41,20 +42,21 @@ class Receipt:
     refused: list[RefusedLine]
 
 
-_Checked = tuple[list[tuple[str, bytes]], list[RefusedLine]]
+_Checked = tuple[list[str], list[bytes], list[RefusedLine]]
+"""The good lines' MPIDs, those lines, and the others."""
 
 
 def take(body: bytes) -> Receipt:
     now = timezone.now()
     horizon = max(day_span(trading_day(now))[1], now + _CLOCK_SKEW)
     lines = _lines(body)
-    accepted, refused = _check_together(lines, horizon) or _check_each(lines, horizon)
+    mpids, accepted, refused = _check_together(lines, horizon) or _check_each(lines, horizon)
     faults = [
         incidents.about_line(IncidentKind.REFUSED, lines[refusal.line - 1], refusal.message)
         for refusal in refused
     ]
     with transaction.atomic():
-        held = enqueue(accepted, now)
+        held = enqueue(mpids, accepted, now)
         for mpid in held:
             message = f"Events for {mpid} are held until that MPID is registered."
             faults.append(
@@ -65,22 +67,21 @@ def take(body: bytes) -> Receipt:
     return Receipt(len(accepted), refused)
 
 
-def enqueue(lines: list[tuple[str, bytes]], received_at: datetime) -> list[str]:
+def enqueue(mpids: list[str], lines: list[bytes], received_at: datetime) -> list[str]:
     """Put lines, each with its MPID, in the inbox. Returns the unknown MPIDs, whose lines are held."""
     if not lines:
         return []
     lock_registry(shared=True)
-    firms: Mapping[str, int] = dict(
-        Mpid.objects.filter(code__in={mpid for mpid, _ in lines}).values_list("code", "firm")
-    )
+    firms: Mapping[str, int] = dict(Mpid.objects.filter(code__in=set(mpids)).values_list("code", "firm"))
     queues: dict[int | str, list[bytes]] = defaultdict(list)
-    for mpid, line in lines:
-        queues[firms.get(mpid, mpid)].append(line)
+    queue_of = {mpid: queues[firms.get(mpid, mpid)] for mpid in set(mpids)}
+    for mpid, line in zip(mpids, lines, strict=True):
+        queue_of[mpid].append(line)
     rows = [
         (
             *((None, owner) if isinstance(owner, str) else (owner, "")),
             len(part),
-            b"\n".join(part),
+            pack(part),
             received_at,
         )
         for owner, queue in queues.items()
@@ -105,12 +106,12 @@ def _check_together(lines: list[bytes], horizon: datetime) -> _Checked | None:
     with suppress(Malformed):
         events = parse_events(lines)
         if max(map(attrgetter("ts"), events)) < horizon:
-            return list(zip(map(attrgetter("mpid"), events), lines, strict=True)), []
+            return [event.mpid for event in events], lines, []
     return None
 
 
 def _check_each(lines: list[bytes], horizon: datetime) -> _Checked:
-    accepted, refused = [], []
+    mpids, accepted, refused = [], [], []
     for number, line in enumerate(lines, 1):
         if not line:
             continue
@@ -121,8 +122,9 @@ def _check_each(lines: list[bytes], horizon: datetime) -> _Checked:
         except Malformed as fault:
             refused.append(RefusedLine(number, fault.code, fault.message))
         else:
-            accepted.append((event.mpid, line))
-    return accepted, refused
+            mpids.append(event.mpid)
+            accepted.append(line)
+    return mpids, accepted, refused
 
 
 def _note_heartbeat(now: datetime) -> None:

@@ -1,22 +1,21 @@
 """Keeping events, each once. The caller holds the firms' locks."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from datetime import date
-from operator import attrgetter
 
 from django.db import IntegrityError, transaction
 
 from risk import archives
 from risk.core.events import Event
 from risk.models import Incident, IncidentKind, JournalPage
+from risk.packing import pack
 from risk.pipeline import incidents, sql
-from risk.pipeline.books import Shelf
 from risk.pipeline.entries import Entries
+from risk.pipeline.shelf import Shelf
 
 _NEW_PAGES = """
     SELECT nextval('risk_journalpage_id_seq'), coalesce((SELECT last_seq FROM risk_commandfeed), 0)
-    FROM generate_series(1, %s) ORDER BY 1
+    FROM generate_series(1, %s::int) ORDER BY 1
 """
 # LIMIT keeps this one index probe a key, whatever the planner believes about today's rows.
 _PAGES_HOLDING = """
@@ -24,9 +23,9 @@ _PAGES_HOLDING = """
         SELECT page_id FROM risk_eventkey WHERE day = %s AND firm_id = %s AND key = wanted LIMIT 1
     ) found
 """
-_ADVANCE = """
+_ADVANCE = f"""
     INSERT INTO risk_position AS was (day, firm_id, session, count, event_id)
-    SELECT * FROM unnest(%b::date[], %b::int8[], %b::text[], %b::int8[], %b::text[])
+    {sql.unpacked(["date", "int8", "text", "int8", "text"])}
     ON CONFLICT (day, firm_id, session)
     DO UPDATE SET count = was.count + excluded.count, event_id = excluded.event_id
 """
@@ -40,7 +39,7 @@ def keep_new(shelf: Shelf, arrived: Mapping[int, Entries], faults: list[Incident
     Repeats are rare, so nothing is looked up until the keys' index has refused one. An archived day has
     no keys in the index, so a day that has ended is always looked up.
     """
-    if all(min(entries.days) >= shelf.today for entries in arrived.values()):
+    if all(min(entries.distinct_days) >= shelf.today for entries in arrived.values()):
         try:
             with transaction.atomic():
                 _write(shelf, arrived)
@@ -65,9 +64,11 @@ def _write(shelf: Shelf, batch: Mapping[int, Entries]) -> None:
             "COPY risk_eventkey (day, firm_id, page_id, key) FROM STDIN (DELIMITER E'\\x01')"
         ) as copy:
             for (page_id, _), (firm_id, day, page) in numbered:
-                head = f"{day}\x01{firm_id}\x01{page_id}\x01"
-                copy.write((head + f"\n{head}".join(page.keys()) + "\n").replace("\\", "\\\\"))
-        raw.execute(_ADVANCE, [list(column) for column in zip(*_positions(pages), strict=True)])
+                for session, events in page.by_session.items():
+                    head = f"{day}\x01{firm_id}\x01{page_id}\x01{session}\t"
+                    rows = head + f"\n{head}".join([event.id for event in events]) + "\n"
+                    copy.write(rows.replace("\\", "\\\\"))
+        raw.execute(_ADVANCE, [sql.packed(list(_positions(pages)))])
     sql.PAGES.copy((page_id, *_page_row(shelf, *page), seq) for (page_id, seq), page in numbered)
 
 
@@ -75,17 +76,15 @@ def _page_row(shelf: Shelf, firm_id: int, day: date, page: Entries) -> sql.Row:
     mpids, sessions = (sorted(set(names)) for names in zip(*page.sources, strict=True))
     unregistered = [name for name in sessions if name not in shelf[firm_id].ledger.member.sessions]
     amends = sorted(page.amended_days() - {day})
-    text = b"\n".join(page.lines)
-    return day, firm_id, len(page.lines), mpids, sessions, text, amends, unregistered, shelf.today
+    return day, firm_id, len(page.lines), mpids, sessions, pack(page.lines), amends, unregistered, shelf.today
 
 
 def _positions(pages: list[_Page]) -> Iterator[sql.Row]:
     positions: dict[tuple[date, int, str], tuple[int, str]] = {}
     for firm_id, day, page in pages:
-        latest = dict(map(attrgetter("session", "id"), page.events))
-        for session, count in Counter(map(attrgetter("session"), page.events)).items():
+        for session, events in page.by_session.items():
             earlier, _ = positions.get((day, firm_id, session), (0, ""))
-            positions[day, firm_id, session] = earlier + count, latest[session]
+            positions[day, firm_id, session] = earlier + len(events), events[-1].id
     return ((*key, *position) for key, position in positions.items())
 
 
@@ -93,7 +92,7 @@ def _are_new(firm_id: int, entries: Entries, faults: list[Incident]) -> Iterator
     keyed = list(zip(entries.days, entries.keys(), strict=True))
     first = {
         day: _first_copies(firm_id, day, {key for own, key in keyed if own == day})
-        for day in set(entries.days)
+        for day in entries.distinct_days
     }
     for line, event, (day, key) in zip(entries.lines, entries.events, keyed, strict=True):
         earlier = first[day].setdefault(key, event)

@@ -14,8 +14,9 @@ from risk.core.events import Cancel, Near, Reject, Reset, Trigger
 from risk.mail import protections as mail
 from risk.models import Block, ControlAlert, Engagement, Incident, IncidentKind
 from risk.pipeline import incidents, sql
-from risk.pipeline.books import Books, Shelf
+from risk.pipeline.books import Books
 from risk.pipeline.entries import Entries
+from risk.pipeline.shelf import Shelf
 
 _REPORTS = {Reject, Near, Trigger, Reset}
 _BLOCK_KINDS: dict[str | None, str] = {"limit": "breach", "kill_switch": "kill_switch", "purge": "purge"}
@@ -44,7 +45,7 @@ def record(shelf: Shelf, batch: Mapping[int, Entries], intake_day: date) -> Iter
 
 def credit_cancels(books: Books, entries: Entries) -> None:
     """Each cancel that names a block's reason goes to the latest such block over it."""
-    cancels = [event for event in entries.events if type(event) is Cancel and event.reason in _BLOCK_KINDS]
+    cancels = [one for one in entries.events if type(one) is Cancel and one.reason in _BLOCK_KINDS]
     if not cancels:
         return
     recent = (

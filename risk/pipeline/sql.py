@@ -1,33 +1,54 @@
 """Reading and writing rows as sets. Table and column names come from the code, never from input."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+import msgspec
 import psycopg
 from django.db import connection
 
 from risk.core.entries import Key
 
 Row = tuple[Any, ...]
+Ids = dict[tuple[date, str], set[str]]
+"""A firm's, by day and session."""
 
 # A session's ids travel as one string, which costs a tenth of adapting an array element by element.
 # Names hold no control characters (risk.core.events.Name), so a line break can part them.
 _KEYS = """
-    unnest(%b::int8[], %b::date[], %b::text[], %b::text[]) AS source (firm_id, day, session, ids),
-    LATERAL (SELECT string_to_table(source.ids, E'\\n') AS id) wanted
+    (
+        SELECT (cells ->> 0)::int8, (cells ->> 1)::date, cells ->> 2, string_to_table(cells ->> 3, E'\\n')
+        FROM jsonb_array_elements(%s::jsonb) cells
+    ) wanted (firm_id, day, session, id)
 """
 
 
 @contextmanager
 def cursor() -> Iterator[psycopg.Cursor[Row]]:
-    """Django's connection and transaction, with binding done by the server."""
+    """Django's connection and transaction, with binding done by the server, which keeps the plans."""
     connection.ensure_connection()
     with connection.wrap_database_errors, psycopg.Cursor(connection.connection) as raw:
         yield raw
+
+
+def rows(query: str, *lists: Iterable[int | date]) -> list[Row]:
+    """Each parameter is an array."""
+    with cursor() as raw:
+        return raw.execute(query, [f"{{{','.join(map(str, one))}}}" for one in lists], binary=True).fetchall()
+
+
+def unpacked(kinds: Iterable[str]) -> str:
+    """A query for the rows that `packed` gives. Adapting arrays would cost several times as much."""
+    cells = ", ".join(f"(cells ->> {place})::{kind}" for place, kind in enumerate(kinds))
+    return f"SELECT {cells} FROM jsonb_array_elements(%s::jsonb) cells"
+
+
+def packed(rows: Sequence[Row]) -> str:
+    return msgspec.json.encode(rows).decode()
 
 
 @dataclass(frozen=True)
@@ -51,13 +72,12 @@ class Table:
         if not rows:
             return
         columns = {**self.key, **self.values}
-        arrays = ", ".join(f"%s::{kind}[]" for kind in columns.values())
         updates = ", ".join(f"{column} = excluded.{column}" for column in self.values)
         with cursor() as raw:
             raw.execute(
-                f"INSERT INTO {self.name} ({', '.join(columns)}) SELECT * FROM unnest({arrays})"
+                f"INSERT INTO {self.name} ({', '.join(columns)}) {unpacked(columns.values())}"
                 f" ON CONFLICT ({', '.join(self.key)}) DO UPDATE SET {updates}",
-                [list(column) for column in zip(*rows, strict=True)],
+                [packed(rows)],
             )
 
 
@@ -65,17 +85,17 @@ class Table:
 class KeyedTable(Table):
     """A table whose key is a firm and a ledger's key."""
 
-    def fetch(self, keys: Mapping[int, Collection[Key]]) -> dict[int, dict[Key, Row]]:
+    def fetch(self, keys: Mapping[int, Ids]) -> dict[int, dict[Key, Row]]:
         """By firm."""
         found: dict[int, dict[Key, Row]] = {firm_id: {} for firm_id in keys}
-        if columns := _key_columns(keys):
+        if parameters := _wanted(keys):
             # LIMIT keeps this one index probe a key, whatever the planner believes about today's rows.
             query = (
-                f"SELECT source.firm_id, source.day, source.session, wanted.id, found.* FROM {_KEYS}, LATERAL"
+                f"SELECT wanted.*, found.* FROM {_KEYS}, LATERAL"
                 f" (SELECT {', '.join(self.values)} FROM {self.name} WHERE {self._matches} LIMIT 1) found"
             )
             with cursor() as raw:
-                for row in raw.execute(query, columns, binary=True).fetchall():
+                for row in raw.execute(query, parameters, binary=True).fetchall():
                     found[row[0]][row[1:4]] = row[4:]
         return found
 
@@ -83,16 +103,17 @@ class KeyedTable(Table):
         self, before: Mapping[int, Mapping[Key, Row]], after: Mapping[int, Mapping[Key, Row]]
     ) -> None:
         """Make the rows that were fetched as `before` become `after`."""
-        outdated = {
-            firm_id: [key for key, row in rows.items() if after[firm_id].get(key) != row]
-            for firm_id, rows in before.items()
-        }
-        if columns := _key_columns(outdated):
+        outdated: dict[int, Ids] = defaultdict(lambda: defaultdict(set))
+        for firm_id, stored in before.items():
+            for key, row in stored.items():
+                if after[firm_id].get(key) != row:
+                    outdated[firm_id][key[:2]].add(key[2])
+        if parameters := _wanted(outdated):
             with cursor() as raw:
                 raw.execute(
                     f"DELETE FROM {self.name} WHERE ctid = ANY (ARRAY("
                     f"SELECT (SELECT ctid FROM {self.name} WHERE {self._matches}) FROM {_KEYS}))",
-                    columns,
+                    parameters,
                 )
         fresh = [
             (firm_id, *key, *row)
@@ -106,17 +127,17 @@ class KeyedTable(Table):
     @property
     def _matches(self) -> str:
         *columns, id_column = self.key
-        return " AND ".join([*(f"{name} = source.{name}" for name in columns), f"{id_column} = wanted.id"])
+        return " AND ".join([*(f"{name} = wanted.{name}" for name in columns), f"{id_column} = wanted.id"])
 
 
-def _key_columns(keys: Mapping[int, Collection[Key]]) -> list[list[Any]]:
-    sources: list[Row] = []
-    for firm_id, own in keys.items():
-        ids: dict[tuple[date, str], list[str]] = defaultdict(list)
-        for day, session, name in own:
-            ids[day, session].append(name)
-        sources += ((firm_id, *source, "\n".join(names)) for source, names in ids.items())
-    return [list(column) for column in zip(*sources, strict=True)]
+def _wanted(keys: Mapping[int, Ids]) -> list[str]:
+    sources = [
+        (firm_id, *source, "\n".join(ids))
+        for firm_id, own in keys.items()
+        for source, ids in own.items()
+        if ids
+    ]
+    return [packed(sources)] if sources else []
 
 
 _FIRM_KEY = {"firm_id": "int8", "day": "date", "session": "text"}

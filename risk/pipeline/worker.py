@@ -10,6 +10,7 @@ from django.db import DatabaseError, DataError, IntegrityError, InterfaceError, 
 from clearing.locks import lock_firms, try_lock_inbox
 from risk.core.days import trading_day
 from risk.models import IncidentKind
+from risk.packing import unpack
 from risk.pipeline import inbox, incidents
 from risk.pipeline.batch import apply_batch
 
@@ -46,7 +47,7 @@ def _apply_waiting(firm_ids: list[int]) -> None:
     for day, same_day in groupby(rows, lambda row: trading_day(row[2])):
         lines: dict[int, list[bytes]] = defaultdict(list)
         for firm_id, text, _ in same_day:
-            lines[firm_id] += text.split(b"\n")
+            lines[firm_id] += unpack(text)
         _apply_around_faults(lines, day)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db.models import Max, Min, Q, QuerySet, Sum
+from django.db.models import Max, Min, QuerySet, Sum
 from django.utils import timezone
 
 from clearing.actors import Actor
@@ -34,14 +34,15 @@ class FeedHealth:
 
 def health() -> FeedHealth:
     """The counts are the whole venue's. Members are shown only `silent` and `behind`."""
-    inbox = InboxBatch.objects.aggregate(
-        backlog=Sum("count", filter=Q(firm__isnull=False), default=0),
-        held=Sum("count", filter=Q(firm__isnull=True), default=0),
-        oldest_waiting=Min("received_at", filter=Q(firm__isnull=False)),
-        first_batch=Min("pk", filter=Q(firm__isnull=False)),
-        last_batch=Max("pk", filter=Q(firm__isnull=False)),
+    # Apart, so that both use the index. The table itself is mostly rows that have gone.
+    waiting = InboxBatch.objects.filter(firm__gt=0).aggregate(
+        backlog=Sum("count", default=0),
+        oldest_waiting=Min("received_at"),
+        first_batch=Min("pk"),
+        last_batch=Max("pk"),
     )
-    return FeedHealth(Heartbeat.objects.values_list("at", flat=True).first(), **inbox)
+    unknown = InboxBatch.objects.filter(firm=None).aggregate(held=Sum("count", default=0))
+    return FeedHealth(Heartbeat.objects.values_list("at", flat=True).first(), **waiting, **unknown)
 
 
 def held(actor: Actor) -> list[Any]:

@@ -25,6 +25,7 @@ from risk.models import (
     Sample,
     StoredTrade,
 )
+from risk.packing import unpack
 from risk.selectors.visibility import flow_scopes
 
 
@@ -111,7 +112,7 @@ def events(actor: Actor, scope: Scope, day: date, count: int, before: str = "") 
     found = (
         (f"{event.session}\t{event.id}", event)
         for pk in pages.order_by("-pk").values_list("pk", flat=True)[: count + 1]
-        for event in reversed(parse_events(bytes(pages.get(pk=pk).lines).split(b"\n")))
+        for event in reversed(parse_events(unpack(pages.get(pk=pk).lines)))
         if scope.kind == ScopeKind.FIRM or getattr(event, scope.kind) == scope.code
         # A session may have carried a rival's MPID before it was registered.
         if f"mpid:{event.mpid}" in visible

@@ -17,7 +17,8 @@ from risk.core.limits import Limit
 from risk.mail import notices
 from risk.models import Block, BlockKind, Cause, DailyExposure, LimitSetting
 from risk.pipeline import effects
-from risk.pipeline.books import Books, Shelf
+from risk.pipeline.books import Books
+from risk.pipeline.shelf import Shelf
 from risk.selectors.engine import limit_terms
 
 
@@ -117,13 +118,12 @@ def _open_shelf(firm_id: int) -> Shelf:
 def _release(
     books: Books, scope: Scope, changes: dict[Metric, LimitChange], now: dict[Metric, Limit]
 ) -> None:
+    if not any(change.released_days for change in changes.values()):
+        return
     lifted = [
         block
-        for block in books.unreleased_blocks
-        if block.scope == scope
-        and block.kind == BlockKind.BREACH
-        and (change := changes.get(Metric(block.metric)))
-        and block.day in change.released_days
+        for block in scope.blocks.unreleased().filter(kind=BlockKind.BREACH).order_by("pk")
+        if (change := changes.get(Metric(block.metric))) and block.day in change.released_days
     ]
     for block in lifted:
         limit = now.get(Metric(block.metric))

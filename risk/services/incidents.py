@@ -37,7 +37,7 @@ def retry(actor: Actor, pk: int) -> None:
     incident = open_incidents(actor).filter(pk=pk, kind=IncidentKind.SET_ASIDE).first()
     if incident is None:
         raise Conflict("Only an event that is still set aside can be tried again.")
-    intake.enqueue([(incident.mpid, bytes(incident.line))], timezone.now())
+    intake.enqueue([incident.mpid], [bytes(incident.line)], timezone.now())
     audit.record(actor, "incident.retried", after={"incidents": [pk]})
 
 

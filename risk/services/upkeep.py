@@ -11,7 +11,6 @@ from risk import clock
 from risk.mail import delivery
 from risk.models import Block, KeptAnswer
 from risk.pipeline import effects
-from risk.pipeline.books import Shelf
 from risk.services import alarms, approvals, backtests, incidents, limits, oversight, symbols, uploads
 from risk.wakeups import wake_event_worker, wake_mail_worker, wake_webhook_worker
 from risk.webhooks import delivery as webhooks
@@ -32,7 +31,7 @@ def roll_over() -> None:
     for firm_id in set(ended.values_list("scope__firm", flat=True)):
         with transaction.atomic():
             lock_firms([firm_id])
-            effects.release_ended_days(Shelf([firm_id])[firm_id])
+            effects.release_days_before(firm_id, clock.today())
 
 
 def forget_old_answers() -> None:

@@ -13,6 +13,7 @@ import psutil
 import pytest
 from redis import Redis
 
+from risk.packing import unpack
 from tests.support import flow
 from tests.support.processes import RISKPORTAL, eventually, is_ready, lives
 from tests.support.smtp import MailServer
@@ -173,7 +174,7 @@ def test_changes_and_revocations_racing_with_fills_fall_into_one_order(stack, da
     pages = stack.query(
         "SELECT command_seq, lines FROM risk_journalpage WHERE day = %s ORDER BY id", *day.days
     )
-    applied = [(seq, loads(line)) for seq, lines in pages for line in lines.split(b"\n")]
+    applied = [(seq, loads(line)) for seq, lines in pages for line in unpack(lines)]
     changes = [(one["seq"] - 0.5, one) for one in day.commands()[before:] if one["type"] == "limit"]
     assert [event for _, event in applied] == sent
     for _, step in sorted(applied + changes, key=lambda entry: entry[0]):

@@ -6,6 +6,7 @@ from django.urls import reverse
 
 from clearing import chain
 from clearing.models import AuditEntry
+from risk.pipeline import intake
 from risk.services import upkeep
 from tests.support.flow import cancel, fill, order
 from tests.support.processes import output, run
@@ -16,6 +17,7 @@ pytestmark = pytest.mark.usefixtures("clock")
 
 def later(clock, **span):
     clock.shift(timedelta(**span))
+    intake.take(b"")
     upkeep.sweep(), upkeep.sweep(), drain()
 
 
