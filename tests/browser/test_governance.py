@@ -1,8 +1,9 @@
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from django.utils import timezone
 from playwright.sync_api import expect
 
+from risk import clock
 from risk.core.days import NEW_YORK
 from risk.models import LimitSetting
 from tests.support.flow import fill
@@ -15,12 +16,15 @@ def test_a_temporary_raise_is_approved_and_then_reverts(sign_in, north, engine):
     asker, approver = sign_in("risk@north.example"), sign_in("admin@north.example")
     asker.get_by_role("link", name="Raise the limit").click()
     asker.get_by_label("Limit", exact=True).fill("500")
-    asker.get_by_label("Until").fill(f"{datetime.now(NEW_YORK) + timedelta(hours=3):%Y-%m-%dT%H:%M}")
+    until = (timezone.now() + timedelta(hours=3)).astimezone(NEW_YORK)
+    asker.get_by_label("Until").fill(f"{until:%Y-%m-%dT%H:%M}")
     asker.get_by_role("button", name="Review").click()
     expect(asker.get_by_text("A temporary limit needs a reason")).to_be_visible()
     asker.get_by_label("Reason").fill("Rebalance")
     asker.get_by_role("button", name="Review").click()
-    expect(asker.get_by_text("return would block trading")).to_be_visible()
+    expect(asker.get_by_text("This waits for a second person")).to_be_visible()
+    # Tomorrow's values start from zero.
+    expect(asker.get_by_text("return would block trading")).to_have_count(int(until.date() == clock.today()))
     asker.get_by_role("button", name="Ask for approval").click()
     expect(asker.get_by_text("Nothing has changed yet")).to_be_visible()
 
