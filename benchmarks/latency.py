@@ -56,11 +56,15 @@ def run(rounds: int) -> None:
 
 
 class _Probe:
-    """A firm that breaches with each fill, and raises its limit in between."""
+    """A firm that breaches with each fill, and raises its limit in between. It and its clearer are mailed."""
 
     def __init__(self, venue: Venue) -> None:
-        self._venue, self._token = venue, venue.run("token", "ALDER")
-        venue.run("user", "risk@alder.example", "--firm", "ALDER", typed="who gets each breach's mail")
+        venue.load("members", "firm,mpid,session,clearing_firm\nPROBE,PRBE,PROBE1,ALDER")
+        for firm in ("PROBE", "ALDER"):
+            venue.run(
+                "user", f"risk@{firm.lower()}.example", "--firm", firm, typed="who gets each breach's mail"
+            )
+        self._venue, self._token = venue, venue.run("token", "PROBE")
         self._dollars, self._random = itertools.count(), random.Random(1)
         self._blocks: queue.SimpleQueue[float] = queue.SimpleQueue()
         threading.Thread(target=self._follow, args=[venue.portal.status()["last_seq"]], daemon=True).start()
@@ -70,13 +74,13 @@ class _Probe:
         traded = next(self._dollars)
         urllib3.request(
             "PUT",
-            f"{self._venue.url}/api/v1/limits/mpid:ALDR/gross_trade/",
+            f"{self._venue.url}/api/v1/limits/mpid:PRBE/gross_trade/",
             json={"value": traded},
             headers={"Authorization": f"Bearer {self._token}"},
         )
         time.sleep(self._random.uniform(0.03, 0.06))
-        fill = {"id": f"p{traded}", "ts": datetime.now(UTC).isoformat(), "type": "fill", "mpid": "ALDR"}
-        fill |= {"session": "ALDER1", "symbol": "AAPL", "side": "buy", "qty": 1, "price": "1"}
+        fill = {"id": f"p{traded}", "ts": datetime.now(UTC).isoformat(), "type": "fill", "mpid": "PRBE"}
+        fill |= {"session": "PROBE1", "symbol": "AAPL", "side": "buy", "qty": 1, "price": "1"}
         begun = time.perf_counter()
         self._venue.portal.send([json.dumps(fill).encode()])
         posted = time.perf_counter()
@@ -88,7 +92,7 @@ class _Probe:
             while True:
                 for command in portal.commands(seq, 30):
                     seq = command["seq"]
-                    if (command["type"], command["scope"]) == ("block", "mpid:ALDR"):
+                    if (command["type"], command["scope"]) == ("block", "mpid:PRBE"):
                         self._blocks.put(time.perf_counter())
 
 

@@ -18,6 +18,8 @@ from clearing.text import clean_line, digest
 MAX_NETWORKS = 50
 
 _LAST_USE_PRECISION = timedelta(minutes=1)
+# Every request of the engine's runs it, and the ORM would take a millisecond to build it.
+_BY_DIGEST = "SELECT * FROM clearing_apitoken WHERE digest = %s"
 
 
 @transaction.atomic
@@ -74,7 +76,7 @@ def revoke(actor: Actor, prefix: str) -> None:
 
 
 def authenticate(secret: str, address: IPv4Address | IPv6Address | None) -> Actor | None:
-    token = ApiToken.objects.select_related("firm", "owner").filter(digest=digest(secret)).first()
+    token = next(iter(ApiToken.objects.raw(_BY_DIGEST, [digest(secret)])), None)
     if token is None or token.state != "active" or (token.owner and not token.owner.is_active):
         return None
     if token.firm and not token.firm.active:

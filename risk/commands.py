@@ -1,5 +1,6 @@
 """The ordered feed of commands to the engine."""
 
+import json
 import time
 from collections.abc import Mapping
 
@@ -7,6 +8,7 @@ from django.db import connection, transaction
 from django.utils import timezone
 
 from clearing.errors import Invalid
+from risk import sql
 from risk.models import Command, CommandFeed
 
 PAGE_SIZE = 1000
@@ -14,6 +16,15 @@ EXCHANGE = "exchange"
 """The scope of a command that is not about one firm."""
 
 _CHANNEL = "risk_commands"
+_ISSUE = f"""
+    WITH counted AS (
+        INSERT INTO risk_commandfeed AS feed (id, last_seq, confirmed_seq) VALUES (1, 1, 0)
+        ON CONFLICT (id) DO UPDATE SET last_seq = feed.last_seq + 1 RETURNING last_seq
+    )
+    INSERT INTO risk_command (seq, type, scope, details, at)
+    SELECT last_seq, %s, %s, %s::jsonb, %s FROM counted
+    RETURNING seq, pg_notify('{_CHANNEL}', '')
+"""
 
 
 def issue(kind: str, scope: str, details: Mapping[str, object]) -> int:
@@ -22,15 +33,9 @@ def issue(kind: str, scope: str, details: Mapping[str, object]) -> int:
     The counter is a row, not a sequence. Its lock is held until commit, so numbers have no gaps and
     become visible in order, and a reader of "after N" can skip none.
     """
-    with connection.cursor() as cursor:
-        cursor.execute(
-            "INSERT INTO risk_commandfeed AS feed (id, last_seq, confirmed_seq) VALUES (1, 1, 0)"
-            " ON CONFLICT (id) DO UPDATE SET last_seq = feed.last_seq + 1"
-            f" RETURNING last_seq, pg_notify('{_CHANNEL}', '')"
-        )
-        seq: int = cursor.fetchone()[0]
-    Command.objects.create(seq=seq, type=kind, scope=scope, details=details)
-    return seq
+    with sql.cursor() as raw:
+        [(seq, _)] = raw.execute(_ISSUE, [kind, scope, json.dumps(details), timezone.now()])
+    return int(seq)
 
 
 def counters() -> CommandFeed:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 NEW_YORK = ZoneInfo("America/New_York")
@@ -23,6 +24,7 @@ def regular_hours(day: date) -> tuple[datetime, datetime]:
     return opens.astimezone(UTC), closes.astimezone(UTC)
 
 
+@lru_cache(maxsize=64)
 def day_span(day: date) -> tuple[datetime, datetime]:
     """From its first instant to the next day's, in UTC."""
     start, end = (datetime.combine(day + timedelta(days), time.min, NEW_YORK) for days in (0, 1))

@@ -23,6 +23,8 @@ from risk.core.limits import (
 )
 from risk.core.members import Member
 
+_METRICS = tuple(Metric)
+
 
 class Contradiction(Exception):
     """The event cannot be true beside the earlier ones. It has changed nothing."""
@@ -86,10 +88,11 @@ class Ledger:
         used: Mapping[Metric, Mapping[int, int]],
         blocks: Mapping[Metric, Action],
     ) -> Account:
+        limits = self.limits.get(scope, ())
         watches = {
             metric: self._watch(day, scope, metric, used.get(metric, {}), blocks.get(metric))
-            for metric in Metric
-            if metric in self.limits.get(scope, ())
+            for metric in _METRICS
+            if metric in limits
         }
         account = self.accounts[day, scope] = Account(exposure, watches)
         return account

@@ -5,14 +5,14 @@ from datetime import date, datetime
 
 from django.utils import timezone
 
-from clearing import people
 from clearing.access import allocation_of
-from clearing.models import Firm, Mpid, Scope, ScopeKind
+from clearing.models import Firm, Mpid, Role, Scope, ScopeKind
+from risk import sql
 from risk.core.days import trading_day
 from risk.core.limits import BREACH, EVERYONE, Action, Crossing, utilization
 from risk.core.money import dollars
 from risk.mail.outbox import Notice, new_york_time, queue
-from risk.models import Block, Cause, Subscription
+from risk.models import Block, Cause
 from risk.selectors.visibility import sees_flow
 
 _ON_BREACH = {
@@ -25,6 +25,12 @@ _AFTER_BREACH = {
     Action.BLOCK: "Blocked new orders. Open orders stay, and cancels are still accepted.",
     Action.NOTIFY: "Nothing: this limit only notifies. Trading goes on.",
 }
+_CONTACTS = f"""
+    SELECT email FROM clearing_membership JOIN clearing_user person ON person.id = user_id
+    WHERE firm_id = ANY (%s::int8[]) AND is_active AND role <> '{Role.VIEWER}'
+    UNION SELECT unnest(recipients) FROM risk_subscription
+    WHERE firm_id = ANY (%s::int8[]) AND scope_id = ANY (%s::int8[])
+"""
 
 
 def announce_alerts(scope: Scope, crossing: Crossing, at: datetime, cause: Cause) -> None:
@@ -114,8 +120,10 @@ def announce_revocation(scope: Scope, clearing_firm: Firm, *, by_member: bool) -
 
 
 def contacts(firm: Firm, scopes: Iterable[Scope]) -> list[str]:
-    subscriptions = Subscription.objects.filter(firm=firm, scope__in=scopes)
-    return people.managers(firm) + [address for row in subscriptions for address in row.recipients]
+    """Those who can act on a notice, as in `people.managers`, and those who have subscribed."""
+    return [
+        address for (address,) in sql.rows(_CONTACTS, [firm.pk], [firm.pk], [scope.pk for scope in scopes])
+    ]
 
 
 def _parties(scope: Scope) -> dict[Firm, list[Mpid]]:

@@ -8,12 +8,12 @@ from functools import cached_property
 from django.utils import timezone
 
 from clearing.models import Scope
+from risk import sql
 from risk.core.days import trading_day
 from risk.core.exposure import Exposure, Metric
 from risk.core.ledger import Account, Ledger
 from risk.core.limits import Action
 from risk.models import Sample
-from risk.pipeline import sql
 
 _MINUTE = timedelta(minutes=1)
 

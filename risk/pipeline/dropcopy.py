@@ -11,13 +11,13 @@ from django.db import InterfaceError, OperationalError, connection, transaction
 from django.db.models import Q
 
 from clearing.errors import Conflict
-from risk import clock
+from risk import clock, sql
 from risk.feeds.fix.config import Config
 from risk.feeds.fix.messages import split
 from risk.feeds.fix.translator import Translator
 from risk.feeds.records import Record, unreadable
 from risk.models import DropCopyNote, DropCopyPosition, IncidentKind
-from risk.pipeline import incidents, intake, sql
+from risk.pipeline import incidents, intake
 
 _NOTES_KEPT = timedelta(days=10)
 _RETRY_SECONDS = 0.5

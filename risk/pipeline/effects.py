@@ -13,11 +13,11 @@ from risk.core.limits import BREACH, EVERYONE, Crossing
 from risk.core.money import plain
 from risk.feeds.jsonl import format_event
 from risk.mail import notices
-from risk.models import Alert, Block, Cause, Subscription, Topic, Webhook
+from risk.models import Alert, Block, Cause, Subscription, Topic
 from risk.pipeline.books import Books
 from risk.selectors.engine import block_terms
 from risk.selectors.visibility import sees_flow
-from risk.webhooks.outbox import publish
+from risk.webhooks.outbox import listeners, publish
 
 
 def act_on(
@@ -60,8 +60,9 @@ def act_on(
         same_limit = Block.objects.unreleased().filter(scope=scope, metric=crossing.metric, day=crossing.day)
         block = same_limit.first()
     if block and crossing.cancels:
-        block.action = crossing.limit.action
-        block.save(update_fields=["action"])
+        if block.action != crossing.limit.action:
+            block.action = crossing.limit.action
+            block.save(update_fields=["action"])
         commands.issue("cancel_open", scope.key, {**block_terms(block), "reason": "limit"})
     if not mail:
         return
@@ -87,10 +88,11 @@ def release(block: Block, why: str) -> None:
 def publish_block(block: Block, kind: str) -> None:
     """A Clearing Member that may not see the scope's flow hears only that its MPID is affected."""
     scope, day = block.scope, block.day or clock.today()
+    if not (listening := [firm_id for _, firm_id in listeners(Topic.BLOCKS, scope)]):
+        return
     publish(Topic.BLOCKS, kind, scope, {**block_terms(block), "action": block.action}, flow_of=day)
     if Block.objects.unreleased().filter(scope=scope).exclude(pk=block.pk).exists():
         return
-    listening = Webhook.objects.filter(topics__contains=[Topic.BLOCKS]).values("firm")
     for mpid in scope.mpids.filter(clearing_firm__in=listening).select_related("scope", "clearing_firm"):
         if mpid.clearing_firm and not sees_flow(mpid.clearing_firm, scope, day):
             wider = {"kind": "wider_scope", "via": scope.key}
@@ -123,6 +125,6 @@ def _alert_levels(crossing: Crossing) -> list[tuple[int | None, int]]:
     """Everyone's alert, and one for each firm whose own level is not that same one."""
     standard = crossing.levels.get(EVERYONE)
     own = [track for track, level in crossing.levels.items() if level != standard]
-    firms = Subscription.objects.filter(pk__in=own).values_list("firm", "pk")
+    firms = Subscription.objects.filter(pk__in=own).values_list("firm", "pk") if own else ()
     levels: list[tuple[int | None, int]] = [(None, standard)] if standard else []
     return levels + sorted({(firm_id, crossing.levels[track]) for firm_id, track in firms})

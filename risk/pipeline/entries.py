@@ -11,7 +11,7 @@ from operator import attrgetter
 from risk.core.days import trading_days
 from risk.core.events import Bust, Correct, Event, Fill
 from risk.feeds.jsonl import parse_events
-from risk.pipeline.sql import Ids
+from risk.pipeline.tables import Ids
 
 
 @dataclass(frozen=True)

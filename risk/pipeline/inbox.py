@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from clearing.locks import FIRM, INBOX
-from risk.pipeline import sql
+from risk import sql
 
 BATCH_EVENTS = 5_000
 BATCH_FIRMS = 100

@@ -6,10 +6,9 @@ from datetime import date
 
 from django.utils import timezone
 
-from risk import clock
+from risk import clock, sql
 from risk.feeds.jsonl import MAX_LINE_BYTES, clues
 from risk.models import Incident, IncidentKind
-from risk.pipeline import sql
 from risk.pipeline.entries import Entries
 
 _CLOSABLE = (IncidentKind.REFUSED.value, IncidentKind.SET_ASIDE.value)

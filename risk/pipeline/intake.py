@@ -2,7 +2,6 @@
 
 import codecs
 from collections import defaultdict
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -13,12 +12,12 @@ from django.utils import timezone
 
 from clearing.errors import TooLarge
 from clearing.locks import lock_registry
-from clearing.models import Mpid
+from risk import sql
 from risk.core.days import day_span, trading_day
 from risk.feeds.jsonl import Malformed, parse_event, parse_events
 from risk.models import IncidentKind
 from risk.packing import pack
-from risk.pipeline import incidents, sql
+from risk.pipeline import incidents, tables
 from risk.wakeups import wake_event_worker
 
 MAX_LINES = 10_000
@@ -27,6 +26,7 @@ MAX_BODY_BYTES = 8 * 1024 * 1024
 # Any time today is taken. Tomorrow is, only as far as the engine's clock may run ahead at midnight.
 _CLOCK_SKEW = timedelta(minutes=5)
 _LINES_PER_ROW = 2_500
+_FIRMS = "SELECT code, firm_id FROM clearing_mpid WHERE code = ANY (string_to_array(%s, E'\\n'))"
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +72,8 @@ def enqueue(mpids: list[str], lines: list[bytes], received_at: datetime) -> list
     if not lines:
         return []
     lock_registry(shared=True)
-    firms: Mapping[str, int] = dict(Mpid.objects.filter(code__in=set(mpids)).values_list("code", "firm"))
+    with sql.cursor() as raw:
+        firms: dict[str, int] = dict(raw.execute(_FIRMS, ["\n".join(set(mpids))]).fetchall())
     queues: dict[int | str, list[bytes]] = defaultdict(list)
     queue_of = {mpid: queues[firms.get(mpid, mpid)] for mpid in set(mpids)}
     for mpid, line in zip(mpids, lines, strict=True):
@@ -88,7 +89,7 @@ def enqueue(mpids: list[str], lines: list[bytes], received_at: datetime) -> list
         for start in range(0, len(queue), _LINES_PER_ROW)
         for part in [queue[start : start + _LINES_PER_ROW]]
     ]
-    sql.INBOX.copy(rows)
+    tables.INBOX.copy(rows)
     wake_event_worker()
     return [owner for owner in queues if isinstance(owner, str)]
 

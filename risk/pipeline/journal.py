@@ -5,11 +5,11 @@ from datetime import date
 
 from django.db import IntegrityError, transaction
 
-from risk import archives
+from risk import archives, sql
 from risk.core.events import Event
 from risk.models import Incident, IncidentKind, JournalPage
 from risk.packing import pack
-from risk.pipeline import incidents, sql
+from risk.pipeline import incidents, tables
 from risk.pipeline.entries import Entries
 from risk.pipeline.shelf import Shelf
 
@@ -69,7 +69,7 @@ def _write(shelf: Shelf, batch: Mapping[int, Entries]) -> None:
                     rows = head + f"\n{head}".join([event.id for event in events]) + "\n"
                     copy.write(rows.replace("\\", "\\\\"))
         raw.execute(_ADVANCE, [sql.packed(list(_positions(pages)))])
-    sql.PAGES.copy((page_id, *_page_row(shelf, *page), seq) for (page_id, seq), page in numbered)
+    tables.PAGES.copy((page_id, *_page_row(shelf, *page), seq) for (page_id, seq), page in numbered)
 
 
 def _page_row(shelf: Shelf, firm_id: int, day: date, page: Entries) -> sql.Row:

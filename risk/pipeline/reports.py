@@ -13,7 +13,7 @@ from clearing.models import Audience, Scope
 from risk.core.events import Cancel, Near, Reject, Reset, Trigger
 from risk.mail import protections as mail
 from risk.models import Block, ControlAlert, Engagement, Incident, IncidentKind
-from risk.pipeline import incidents, sql
+from risk.pipeline import incidents, tables
 from risk.pipeline.books import Books
 from risk.pipeline.entries import Entries
 from risk.pipeline.shelf import Shelf
@@ -40,7 +40,7 @@ def record(shelf: Shelf, batch: Mapping[int, Entries], intake_day: date) -> Iter
                 else:
                     _switch(books.scopes[event.scope], event, day)
     if rejections:
-        sql.REJECTIONS.copy(rejections)
+        tables.REJECTIONS.copy(rejections)
 
 
 def credit_cancels(books: Books, entries: Entries) -> None:
@@ -64,7 +64,7 @@ def credit_cancels(books: Books, entries: Entries) -> None:
         )
         if block := next(fitting, None):
             rows.append((block.pk, cancel.ts, cancel.session, cancel.order_id, cancel.qty))
-    sql.CANCELLATIONS.copy(rows)
+    tables.CANCELLATIONS.copy(rows)
 
 
 def _warn(scope: Scope, event: Near, day: date, *, live: bool) -> None:

@@ -1,7 +1,4 @@
-"""Firms' books, filled from Postgres and written back in sets. The caller holds the firms' locks.
-
-Every batch runs these queries, and building one through the ORM takes several times as long as running it.
-"""
+"""Firms' books, filled from Postgres and written back in sets. The caller holds the firms' locks."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
@@ -10,13 +7,13 @@ from functools import lru_cache
 
 from msgspec.structs import astuple
 
-from risk import clock
+from risk import clock, sql
 from risk.core.entries import Key, OpenOrder, Scopes, Trade
 from risk.core.exposure import Metric
 from risk.core.ledger import Ledger
 from risk.core.limits import STANDARD_LEVELS, Action, Limit
 from risk.core.members import Member
-from risk.pipeline import sql
+from risk.pipeline import tables
 from risk.pipeline.books import Books
 from risk.pipeline.entries import Entries
 
@@ -80,8 +77,8 @@ class Shelf(dict[int, Books]):
     def load_for(self, batch: Mapping[int, Entries]) -> None:
         """Only the orders and fills that it names, and the accounts in which those or its events count."""
         named = {firm_id: entries.named() for firm_id, entries in batch.items()}
-        self._orders = sql.ORDERS.fetch({firm_id: orders for firm_id, (orders, _) in named.items()})
-        self._trades = sql.TRADES.fetch({firm_id: trades for firm_id, (_, trades) in named.items()})
+        self._orders = tables.ORDERS.fetch({firm_id: orders for firm_id, (orders, _) in named.items()})
+        self._trades = tables.TRADES.fetch({firm_id: trades for firm_id, (_, trades) in named.items()})
         days: set[date] = set()
         scope_ids: list[int] = []
         for firm_id, entries in batch.items():
@@ -102,10 +99,10 @@ class Shelf(dict[int, Books]):
         for firm_id, books in self.items():
             orders[firm_id] = {key: _row(*astuple(order)) for key, order in books.ledger.orders.items()}
             trades[firm_id] = {key: _row(*trade) for key, trade in books.ledger.trades.items()}
-        sql.ORDERS.replace(self._orders, orders)
-        sql.TRADES.replace(self._trades, trades)
-        sql.SAMPLES.upsert([row for books in self.values() for row in books.new_samples()])
-        sql.EXPOSURES.upsert([row for books in self.values() for row in books.changed_accounts()])
+        tables.ORDERS.replace(self._orders, orders)
+        tables.TRADES.replace(self._trades, trades)
+        tables.SAMPLES.upsert([row for books in self.values() for row in books.new_samples()])
+        tables.EXPOSURES.upsert([row for books in self.values() for row in books.changed_accounts()])
 
 
 def _ledger(scopes: list[sql.Row], today: date) -> Ledger:

@@ -1,14 +1,28 @@
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 
 from django.db import connection
-from django.db.models import Q
 from django.utils import timezone
 
 from clearing.models import Scope
+from risk import sql
 from risk.models import Delivery, Topic, Webhook
 from risk.selectors.visibility import sees_flow
 from risk.wakeups import wake_webhook_worker
+
+_LISTENERS = """
+    SELECT id, firm_id FROM risk_webhook WHERE %s::text = ANY (topics) AND firm_id IN (
+        SELECT %s::int8 UNION ALL SELECT clearing_firm_id
+        FROM clearing_coverage covered JOIN clearing_mpid mpid ON mpid.id = mpid_id
+        WHERE covered.scope_id = %s
+    )
+"""
+
+
+def listeners(topic: Topic, scope: Scope) -> list[sql.Row]:
+    """The webhooks of the member and its Clearing Members, each with its firm."""
+    with sql.cursor() as raw:
+        return raw.execute(_LISTENERS, [topic.value, scope.firm_id, scope.pk]).fetchall()
 
 
 def publish(
@@ -18,12 +32,16 @@ def publish(
     data: Mapping[str, object],
     *,
     flow_of: date | None = None,
-    only_for: Iterable[int] | None = None,
+    only_for: Collection[int] | None = None,
 ) -> None:
     """To the member and its Clearing Members. A day's flow goes only to those who may see it."""
-    parties = Q(firm=scope.firm_id) | Q(firm__in=scope.mpids.values("clearing_firm"))
-    hooks = Webhook.objects.filter(parties if only_for is None else Q(firm__in=only_for))
-    for hook in hooks.filter(topics__contains=[topic], firm__active=True).select_related("firm"):
+    if only_for is not None:
+        hooks = Webhook.objects.filter(firm__in=only_for, topics__contains=[topic])
+    elif ids := [pk for pk, _ in listeners(topic, scope)]:
+        hooks = Webhook.objects.filter(pk__in=ids)
+    else:
+        return
+    for hook in hooks.filter(firm__active=True).select_related("firm"):
         if flow_of is None or sees_flow(hook.firm, scope, flow_of):
             queue(hook, kind, {"scope": scope.key, **data})
 

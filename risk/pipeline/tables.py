@@ -1,19 +1,13 @@
 """Reading and writing rows as sets. Table and column names come from the code, never from input."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
-
-import msgspec
-import psycopg
-from django.db import connection
 
 from risk.core.entries import Key
+from risk.sql import Row, cursor, packed, unpacked
 
-Row = tuple[Any, ...]
 Ids = dict[tuple[date, str], set[str]]
 """A firm's, by day and session."""
 
@@ -25,30 +19,6 @@ _KEYS = """
         FROM jsonb_array_elements(%s::jsonb) cells
     ) wanted (firm_id, day, session, id)
 """
-
-
-@contextmanager
-def cursor() -> Iterator[psycopg.Cursor[Row]]:
-    """Django's connection and transaction, with binding done by the server, which keeps the plans."""
-    connection.ensure_connection()
-    with connection.wrap_database_errors, psycopg.Cursor(connection.connection) as raw:
-        yield raw
-
-
-def rows(query: str, *lists: Iterable[int | date]) -> list[Row]:
-    """Each parameter is an array."""
-    with cursor() as raw:
-        return raw.execute(query, [f"{{{','.join(map(str, one))}}}" for one in lists], binary=True).fetchall()
-
-
-def unpacked(kinds: Iterable[str]) -> str:
-    """A query for the rows that `packed` gives. Adapting arrays would cost several times as much."""
-    cells = ", ".join(f"(cells ->> {place})::{kind}" for place, kind in enumerate(kinds))
-    return f"SELECT {cells} FROM jsonb_array_elements(%s::jsonb) cells"
-
-
-def packed(rows: Sequence[Row]) -> str:
-    return msgspec.json.encode(rows).decode()
 
 
 @dataclass(frozen=True)
