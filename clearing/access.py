@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from enum import Enum
+from functools import lru_cache
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
@@ -24,10 +25,17 @@ def visible_scopes(actor: Actor, sight: Sight) -> QuerySet[Scope]:
 
 
 def firms_scopes(firm: Firm, sight: Sight) -> QuerySet[Scope]:
-    cleared = Q(pk__in=Coverage.objects.filter(mpid__clearing_firm=firm).values("scope"))
+    return _firms_scopes(firm.pk, sight).all()
+
+
+@lru_cache(maxsize=1024)
+def _firms_scopes(firm_id: int, sight: Sight) -> QuerySet[Scope]:
+    """What is kept is the query, which is slow to build, and never its rows."""
+    cleared = Q(pk__in=Coverage.objects.filter(mpid__clearing_firm=firm_id).values("scope"))
     if sight is Sight.FLOW:
-        cleared &= ~Q(Exists(Coverage.objects.filter(scope=OuterRef("pk")).exclude(mpid__clearing_firm=firm)))
-    return Scope.objects.filter(Q(firm=firm) | cleared)
+        others = Coverage.objects.filter(scope=OuterRef("pk")).exclude(mpid__clearing_firm=firm_id)
+        cleared &= ~Q(Exists(others))
+    return Scope.objects.filter(Q(firm=firm_id) | cleared)
 
 
 def normal_key(text: str) -> str:

@@ -2,11 +2,12 @@
 
 import logging
 import time
+from collections.abc import Callable
 from functools import cache, partial
 
 from celery import current_app
 from django.conf import settings
-from django.db import transaction
+from django.db import connection, transaction
 from redis import Redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
@@ -45,7 +46,15 @@ def wake_webhook_worker() -> None:
 
 
 def _after_commit(task: str) -> None:
-    transaction.on_commit(partial(_send, task))
+    # Once, however many mails the transaction queues.
+    sender = _sender(task)
+    if not any(entry[1] is sender for entry in connection.run_on_commit):
+        transaction.on_commit(sender)
+
+
+@cache
+def _sender(task: str) -> Callable[[], None]:
+    return partial(_send, task)
 
 
 def _send(task: str) -> None:

@@ -10,12 +10,15 @@ from clearing.access import Sight, visible_scopes
 from clearing.models import Scope
 from portal.api.base import ApiView, DayQuery, ListQuery, ScopeQuery, lists
 from portal.api.fields import BlankAsNullField, DayField, MoneyField
-from risk.core.exposure import Exposure, Metric
+from risk.core.exposure import Metric
 from risk.models import Cause
 from risk.models.limits import ACTIONS, METRICS
 from risk.selectors import flow
 from risk.selectors.blocks import blocks
 from risk.selectors.history import audit_entries, search
+from risk.selectors.limits import exposures_on
+
+_METRICS = [metric.value for metric in Metric]
 
 
 class ScopeSerializer(serializers.Serializer[Any]):
@@ -103,13 +106,12 @@ class Exposures(ApiView):
         incomplete = flow.incomplete_scope_ids(day)
 
         def rows(scopes: list[Scope]) -> list[dict[str, object]]:
-            stored = {
-                row.scope_id: row.exposure for row in flow.exposures(self.actor, day).filter(scope__in=scopes)
-            }
+            stored = exposures_on(self.actor, day, [scope.pk for scope in scopes])
             return [
                 {"scope": scope.key, "day": day, "incomplete": scope.pk in incomplete}
-                | {metric.value: stored.get(scope.pk, Exposure())[metric] for metric in Metric}
+                | {name: getattr(exposure, name) for name in _METRICS}
                 for scope in scopes
+                if (exposure := stored.get(scope.pk))
             ]
 
         scopes = flow.scopes_with_values(self.actor, day, incomplete)

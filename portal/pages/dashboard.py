@@ -3,19 +3,29 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from django.db.models import Q
+from django.db.models import Exists, OuterRef, Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
+from clearing.access import Sight, visible_scopes
 from clearing.actors import Actor
 from clearing.errors import Forbidden
 from clearing.models import Firm, Mpid
 from portal.pages import paging
 from portal.pages.rows import Row, limit_rows, with_estimates
 from portal.pages.shell import page
+from risk import clock
 from risk.core.exposure import Exposure
+from risk.models import LimitSetting
+from risk.selectors import flow
+from risk.selectors.blocks import blocks
 from risk.selectors.controls import engagements
+from risk.selectors.ranking import rank
 from risk.selectors.standings import Standing, standings
+from risk.selectors.visibility import flow_scopes
+
+_BANNERS = 10
+_FIRMS_A_PAGE = 25
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,23 +38,35 @@ class ClearedMpid:
 @page()
 def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
     search = request.GET.get("q", "").strip()
-    found = standings(actor, Q(key__icontains=search) | Q(firm__name__icontains=search) if search else None)
+    scopes = visible_scopes(actor, Sight.SETTINGS)
+    if search:
+        scopes = scopes.filter(Q(key__icontains=search) | Q(firm__name__icontains=search))
+    ranking = rank(actor, scopes)
+    shown = paging.numbered(request, ranking.limits)
+    banners = ranking.limits[: min(ranking.blocked, _BANNERS)]
+    unlimited = scopes.exclude(Exists(LimitSetting.objects.in_force().filter(scope=OuterRef("pk"))))
+    unlimited_ids = list(unlimited.order_by("firm__code", "key").values_list("pk", flat=True))
+    wanted = {pk for pk, _ in (*shown, *banners)}.union(unlimited_ids[: paging.PAGE_SIZE])
+    in_force = blocks(actor)
+    found = standings(actor, Q(pk__in=wanted), in_force)
     rows = limit_rows(actor, found)
-    unlimited = [standing for standing in found if not standing.uses]
-    shown = paging.numbered(request, rows)
-    shown.object_list = with_estimates(list(shown))
+    on_page = set(shown)
+    shown.object_list = with_estimates([row for row in rows if row.key in on_page])
+    others = [row for row in in_force if not row.breach]
+    matching = set(scopes.filter(pk__in=[row.scope.pk for row in others]).values_list("pk", flat=True))
+    incomplete = flow_scopes(actor, clock.today()).filter(pk__in=flow.incomplete_scope_ids(clock.today()))
     context = {
         "search": search,
-        "scope_count": len(found),
-        "blocked": [row for row in rows if row.block],
-        "blocked_from_above": [block for standing in found for block in standing.blocks if block.via],
-        "stopped": [row for standing in found for row in standing.blocks if row.block and not row.breach],
+        "ranking": ranking,
+        "blocked": [row for row in rows if row.block and row.key in banners],
+        "more_blocked": ranking.blocked - len(banners),
+        "blocked_from_above": [row for row in others if row.via and row.scope.pk in matching],
+        "stopped": [row for row in others if row.block and row.scope.pk in matching],
         "paused": engagements(actor).filter(control="rate").order_by("pk"),
-        "close": [row for row in rows if row.is_close],
         "rows": shown,
-        "unlimited": unlimited[: paging.PAGE_SIZE],
-        "unlimited_count": len(unlimited),
-        "incomplete": [standing.scope for standing in found if standing.incomplete],
+        "unlimited": [standing for standing in found if not standing.uses],
+        "unlimited_count": len(unlimited_ids),
+        "incomplete": list(incomplete.filter(pk__in=scopes).order_by("firm__code", "key")[:9]),
     }
     return render(request, "dashboard.html", context)
 
@@ -64,7 +86,8 @@ def correspondents(request: HttpRequest, actor: Actor) -> HttpResponse:
     for cleared in by_firm.values():
         cleared.sort(key=_urgency, reverse=True)
     firms = sorted(by_firm.items(), key=lambda item: _urgency(item[1][0]), reverse=True)
-    return render(request, "correspondents.html", {"firms": firms, "total": total})
+    shown = paging.numbered(request, firms, _FIRMS_A_PAGE)
+    return render(request, "correspondents.html", {"firms": shown, "total": total})
 
 
 def _urgency(cleared: ClearedMpid) -> tuple[object, ...]:

@@ -10,7 +10,7 @@ from clearing.actors import Actor
 from risk import clock
 from risk.core.days import day_span
 from risk.core.exposure import Metric
-from risk.core.limits import BREACH, STANDARD_LEVELS, seconds_to_limit
+from risk.core.limits import BREACH, seconds_to_limit
 from risk.selectors import flow
 from risk.selectors.blocks import BlockRow
 from risk.selectors.limits import LimitUse
@@ -26,6 +26,10 @@ class Row:
     may_change: bool
     minutes_left: int | None = None
     """Until the limit, at the pace of the last quarter of an hour."""
+
+    @property
+    def key(self) -> tuple[int, str]:
+        return self.standing.scope.pk, self.metric
 
     @property
     def use(self) -> LimitUse | None:
@@ -52,10 +56,6 @@ class Row:
         if self.value_micros is None:
             return "Hidden"
         return "Breached" if self.level == BREACH else f"At {self.level}%" if self.level else "OK"
-
-    @property
-    def is_close(self) -> bool:
-        return not self.block and self.level >= min(STANDARD_LEVELS)
 
     def urgency(self) -> tuple[bool, Decimal]:
         used = self.use.utilization if self.use else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 
 from django.db.models import FilteredRelation, Q, QuerySet
@@ -58,8 +59,11 @@ def dormant_limits(actor: Actor, scope: Scope) -> QuerySet[LimitSetting]:
 
 
 def exposures_today(actor: Actor, scopes: Iterable[int]) -> dict[int, Exposure]:
+    return exposures_on(actor, clock.today(), scopes)
+
+
+def exposures_on(actor: Actor, day: date, scopes: Iterable[int]) -> dict[int, Exposure]:
     """By scope id, for each of these whose flow the caller sees. One with no events yet is at zero."""
-    day = clock.today()
     rows = (
         flow_scopes(actor, day)
         .filter(pk__in=scopes)

@@ -43,16 +43,16 @@ class Standing:
         return next((row for row in self.blocks if row.breach and row.breach.metric == metric), None)
 
 
-def standings(actor: Actor, which: Q | None = None) -> list[Standing]:
-    """A fixed number of queries, however many scopes there are."""
-    scopes = visible_scopes(actor, Sight.SETTINGS).filter(which or Q())
+def standings(actor: Actor, which: Q, in_force: list[BlockRow] | None = None) -> list[Standing]:
+    """A fixed number of queries, however many scopes there are. `in_force` is `blocks(actor)`, if at hand."""
+    scopes = visible_scopes(actor, Sight.SETTINGS).filter(which)
     exposures = exposures_today(actor, scopes.values_list("pk", flat=True))
     uses: dict[int, dict[Metric, LimitUse]] = defaultdict(dict)
     for setting in limits(actor).filter(scope__in=scopes):
         uses[setting.scope_id][Metric(setting.metric)] = use_of(setting, exposures.get(setting.scope_id))
     blocked: dict[int, list[BlockRow]] = defaultdict(list)
     blocked_firms = set()
-    for row in blocks(actor):
+    for row in blocks(actor) if in_force is None else in_force:
         blocked[row.scope.pk].append(row)
         if (row.via or row.scope).kind == ScopeKind.FIRM:
             blocked_firms.add(row.scope.firm_id)

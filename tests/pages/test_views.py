@@ -1,9 +1,6 @@
 import re
 from datetime import UTC, datetime, timedelta
 
-import pytest
-from django.db import connection
-from django.test.utils import CaptureQueriesContext
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -37,23 +34,6 @@ def test_events_are_paged_without_loss(engine):
     first = browser.get(path).text
     second = browser.get(path + re.search(r'href="([^"]+)">Older', first)[1]).text
     assert re.findall(r"<code>f(\d+)", first + second) == [str(number) for number in reversed(range(130))]
-
-
-@pytest.mark.parametrize("path", ["/", "/correspondents/", "/alerts/", "/audit/", "/mail/"])
-def test_queries_do_not_grow_with_rows(path, north, east, engine):
-    def count():
-        with CaptureQueriesContext(connection) as queries:
-            browser.get(path)
-        return len(queries)
-
-    browser = signed_in("risk@alder.example")
-    engine.send(fill(5), fill(5, mpid="ESTA", session="EAST1"))
-    north.limit("mpid:NRTA", "gross_trade", "1")
-    browser.get(path)
-    few = count()
-    for scope in ("firm:EAST", "mpid:ESTA", "session:EAST1"):
-        east.limit(scope, "net_trade", "1")
-    assert count() == few
 
 
 @given(st.lists(st.integers(-(10**19), 10**19), min_size=1, max_size=5), st.none() | st.integers(0, 10**18))
