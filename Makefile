@@ -12,6 +12,7 @@ demo: .venv/for-running
 
 test: .venv/for-developing
 	@tests/install-browser $(BIN)
+	@$(BIN)/python -m compileall -q clearing risk portal
 	$(BIN)/pytest --numprocesses=2 --dist=loadfile $(ARGS)
 
 # mypy and makemigrations load the settings, but talk to no server.

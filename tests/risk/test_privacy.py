@@ -137,9 +137,7 @@ def test_mail_and_pages_agree_on_who_sees_what(seed, clock, venue):
     days = [date(2026, 3, 1), date(2026, 3, 2)]
     midnight, instant = day_span(days[1])[0], timedelta(microseconds=1)
     for mpid in Mpid.objects.order_by("pk"):
-        clearer = random.choice(
-            [None, *[Firm.objects.get(code=code) for code in ("ALDER", "ALDER", "BIRCH")]]
-        )
+        clearer = Firm.objects.filter(code=random.choice(["", "ALDER", "ALDER", "BIRCH"])).first()
         since = random.choice([None, midnight - instant, midnight])
         Mpid.objects.filter(pk=mpid.pk).update(clearing_firm=clearer, cleared_since=since)
         sessions = [scope for scope in scopes if scope.kind == "session"]

@@ -1,0 +1,71 @@
+"""A database that an earlier release made opens whole, and its work goes on."""
+
+import json
+from datetime import date
+from pathlib import Path
+
+import pytest
+from django.db import connection
+from django.test import override_settings
+
+from clearing import chain
+from portal import backups
+from risk.models import Backtest, Mail
+from risk.selectors.differences import verify
+from tests.releases.answers import CLOSING, cut_to
+from tests.support.accounts import app_code, browser, sign_in
+from tests.support.flow import bust, fill
+from tests.support.venue import Api, Engine, drain
+
+RELEASES = ["0.1.0"]
+DAYS = [date(2026, 3, 2), date(2026, 3, 3)]
+
+
+@pytest.fixture(params=RELEASES)
+def facts(request, clock):
+    folder, usual = Path(__file__).with_name(request.param), connection.settings_dict["NAME"]
+    clock.move_to(CLOSING, tick=False)
+    with connection.cursor() as cursor:
+        cursor.execute("DROP DATABASE IF EXISTS released")
+        cursor.execute("CREATE DATABASE released")
+    try:
+        use("released")
+        backups.restore(folder / "database.dump")
+        with override_settings(ARCHIVE_FOLDER=folder):
+            yield json.loads((folder / "facts.json").read_text())
+    finally:
+        use(usual)
+
+
+def use(name):
+    connection.close()
+    connection.settings_dict["NAME"] = name
+
+
+def test_it_gives_the_same_answers_and_goes_on(facts, smtp):
+    tokens = facts["tokens"]
+    for who, route, earlier in facts["answers"]:
+        assert cut_to(Api(tokens[who]).ok("GET", route), earlier) == earlier, (who, route)
+    assert chain.verify(facts["head"]).faults == []
+
+    sign_in(person := browser(), "risk@north.example")
+    person.post("/accounts/2fa/authenticate/", {"code": app_code(facts["totp"])})
+    pages = ["/", "/approvals/", f"/backtests/{Backtest.objects.get().pk}/", "/scopes/mpid:NRTA/events/"]
+    pages += [f"/mail/{mail.uid}/" for mail in Mail.objects.filter(firm__code="NORTH", private=False)[:3]]
+    assert {person.get(path).status_code for path in pages} == {200}
+
+    north, engine = Api(tokens["NORTH"]), Engine(tokens["engine"])
+    drain()
+    assert north.value("mpid:NRTA") == "950"
+    assert ["waits for your approval" in mail["Subject"] for mail in smtp.received] == [True, True]
+    engine.send(
+        fill(900, id="today"),
+        fill(300, id="second", ts="2026-03-02T15:00:00Z"),
+        bust("second", ref_day="2026-03-02", id="new bust"),
+        fill(5, id="to come"),
+        fill(10, "20", order_id="resting", id="new fill"),
+    )
+    assert north.value("mpid:NRTA", day="2026-03-02") == "700"
+    assert (north.value("mpid:NRTA"), north.value("mpid:NRTA", "gross_open")) == ("1150", "1000")
+    assert engine.orders()[-2:] == [("block", "mpid:NRTA"), ("cancel_open", "mpid:NRTA")]
+    assert [verify(day).differences for day in DAYS] == [[], []]
