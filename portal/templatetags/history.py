@@ -14,6 +14,7 @@ register = template.Library()
 
 _AMOUNTS = {"value", "limit", "dollars"}
 _SPELLED = {"metric", "action", "role", "state", "modifier", "level"}
+_FIRST_WORDS = {"Mpid": "MPID", "Stp": "Self-trade", "Adv": "Volume", "Arm": "ARM"}
 _SUBJECTS = {"email", "affidavit", "identifier", "underlying"}
 
 
@@ -29,7 +30,8 @@ def headline(entry: AuditEntry) -> str:
     facts = entry.after or entry.before or {}
     if subject := facts.get("metric") or facts.get("control"):
         text = f"{subject.replace('_', ' ')} {text}"
-    return text.capitalize().replace("Mpid", "MPID").replace("Stp", "Self-trade").replace("Adv", "Volume")
+    first, _, rest = text.capitalize().partition(" ")
+    return f"{_FIRST_WORDS.get(first, first)} {rest}"
 
 
 @register.filter

@@ -45,7 +45,7 @@ def test_the_dashboard_says_when_a_rising_value_gets_there(clock, north, engine)
     engine.send(fill(100))
     clock.shift(timedelta(minutes=11))
     engine.send(fill(200))
-    assert "about 35 min at this pace" in signed_in("risk@north.example").get("/").text
+    assert "about 35 min left" in signed_in("risk@north.example").get("/").text
 
 
 def test_a_blocks_timeline_tells_its_whole_story(north, birch, engine):
