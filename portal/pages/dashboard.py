@@ -24,7 +24,7 @@ from risk.selectors.ranking import rank
 from risk.selectors.standings import Standing, standings
 from risk.selectors.visibility import flow_scopes
 
-_BANNERS = 10
+_BANNERS = 5
 _FIRMS_A_PAGE = 25
 
 
