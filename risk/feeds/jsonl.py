@@ -99,18 +99,37 @@ def format_event(event: Event) -> bytes:
 
 
 def clues(line: bytes) -> Clues:
-    """Searches the text, since a line that was cut short still says whose exposure it leaves incomplete."""
+    """Even a line that was cut short says whose exposure it leaves incomplete."""
+    fields = _decoded(line)
 
     def find(field: str) -> str:
-        found = re.search(rb'"%b"\s*:\s*"?([ !#-+\--\[\]-|~]{1,128})' % field.encode(), line)
-        return found[1].decode().strip() if found else ""
+        value = fields[field] if isinstance(fields, dict) and field in fields else _search(line, field)
+        text = str(value) if type(value) in (str, int) else ""
+        return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text.strip() if field == "mpid" else text)[:128]
 
     try:
-        moment = datetime.fromisoformat(find("ts"))
+        moment = datetime.fromisoformat(find("ts").strip())
         day = trading_day(moment) if moment.tzinfo and _EARLIEST <= moment < _LATEST else None
     except ValueError:
         day = None
     return Clues(find("mpid").upper(), find("session").upper(), find("id"), day)
+
+
+def _search(line: bytes, field: str) -> object:
+    label = rb'"%b"\s*:\s*' % field.encode()
+    if (whole := re.search(label + rb'("(?:[^"\\]|\\.)*")\s*(?:[,}]|$)', line)) and (
+        text := _decoded(whole[1])
+    ):
+        return text
+    begun = re.search(label + rb'"?([ !#-+\--\[\]-|~]{1,128})', line)
+    return begun[1].decode().strip() if begun else None
+
+
+def _decoded(text: bytes) -> object:
+    try:
+        return _anything.decode(text)
+    except _UNREADABLE:
+        return None
 
 
 def _parse_slowly(line: bytes) -> Event:
@@ -150,6 +169,7 @@ def _read_micros(_: type, amount: Any) -> Micros:
     return Micros(to_micros(amount))
 
 
-_events = msgspec.json.Decoder(Event, dec_hook=_read_micros, float_hook=Decimal)
+# As text, since equal Decimals share an entry of the cache even where only one of them is an amount.
+_events = msgspec.json.Decoder(Event, dec_hook=_read_micros, float_hook=str)
 _anything = msgspec.json.Decoder(float_hook=Decimal)
 _encoder = msgspec.json.Encoder(enc_hook=plain, decimal_format="number")
