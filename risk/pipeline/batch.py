@@ -1,7 +1,7 @@
 """Applying one batch of events. Its cost depends on the batch, not on the day so far."""
 
 from collections.abc import Iterator, Mapping
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 from clearing.models import Mpid
 from risk.core.events import Event, Reject
@@ -36,19 +36,19 @@ def apply_batch(lines: Mapping[int, list[bytes]], intake_day: date) -> None:
         effects.release_ended_days(books)
         for crossing, event in crossings[firm_id]:
             cause = Cause.REJECT if isinstance(event, Reject) else Cause.EVENT
-            mail = crossing.day >= intake_day
-            effects.act_on(books.scopes[crossing.scope], crossing, cause, event.ts, event, mail=mail)
+            at, mail = event.ts.astimezone(UTC), crossing.day >= intake_day
+            effects.act_on(books.scopes[crossing.scope], crossing, cause, at, event, mail=mail)
         reports.credit_cancels(books, entries)
     incidents.report(faults)
 
 
 def _post(books: Books, fresh: Entries, faults: list[Incident]) -> Iterator[tuple[Crossing, Event]]:
     apply = books.ledger.apply
-    minute = minute_end = fresh.events[0].ts.replace(second=0, microsecond=0)
+    minute = minute_end = _minute_of(fresh.events[0])
     for line, event in zip(fresh.lines, fresh.events, strict=True):
         if not minute <= event.ts < minute_end:
             books.sample(minute)
-            minute = event.ts.replace(second=0, microsecond=0)
+            minute = _minute_of(event)
             minute_end = minute + _MINUTE
         try:
             for crossing in apply(event):
@@ -56,6 +56,11 @@ def _post(books: Books, fresh: Entries, faults: list[Incident]) -> Iterator[tupl
         except Contradiction as error:
             faults.append(incidents.about_line(IncidentKind.CONTRADICTION, line, f"{error}."))
     books.sample(minute)
+
+
+def _minute_of(event: Event) -> datetime:
+    # RFC 3339 allows offsets of up to 23:59, and Postgres reads none past 15:59.
+    return event.ts.astimezone(UTC).replace(second=0, microsecond=0)
 
 
 def _check_sources(books: Books, day: date, sources: set[tuple[str, str]]) -> Iterator[Incident]:

@@ -50,11 +50,18 @@ class Claim:
     """Those whose settings are being changed. No other worker is waiting for them."""
 
 
-def claim(after_firm_id: int) -> Claim:
-    """It waits for no lock, so one firm's long import cannot hold up the others."""
+def keep_to_indexes() -> None:
+    """For the rest of the transaction, and for the prepared plans that are made in it.
+
+    A table that was empty at its last vacuum looks cheap to scan, however many dead rows it has by now.
+    """
     with sql.cursor() as raw:
-        # A table that was empty at its last vacuum looks cheap to scan, however many dead rows it has by now.
         raw.execute("SET LOCAL enable_seqscan = off; SET LOCAL jit = off")
+
+
+def claim(after_firm_id: int) -> Claim:
+    """It waits for no lock."""
+    with sql.cursor() as raw:
         rows = raw.execute(_CLAIM, [after_firm_id, BATCH_FIRMS, BATCH_EVENTS]).fetchall()
     return Claim([firm for firm, free in rows if free], [firm for firm, free in rows if not free])
 

@@ -1,7 +1,7 @@
 """What the gate reports beside flow: rejects, near misses, triggers and resets."""
 
 from collections.abc import Iterator, Mapping
-from datetime import date
+from datetime import UTC, date
 
 import msgspec
 from django.db.models import Q
@@ -69,7 +69,7 @@ def credit_cancels(books: Books, entries: Entries) -> None:
 
 def _warn(scope: Scope, event: Near, day: date, *, live: bool) -> None:
     facts = {"control": event.control, "level": event.level, "message": _storable(event.message)}
-    alert = ControlAlert.objects.create(scope=scope, day=day, at=event.ts, **facts)
+    alert = ControlAlert.objects.create(scope=scope, day=day, at=event.ts.astimezone(UTC), **facts)
     if live:
         mail.announce_near(alert)
 
@@ -82,8 +82,8 @@ def _switch(scope: Scope, event: Trigger | Reset, day: date) -> None:
         event.message = _storable(event.message)
         engagement = Engagement.objects.create(
             scope=scope,
-            at=event.ts,
-            until=event.until,
+            at=event.ts.astimezone(UTC),
+            until=event.until.astimezone(UTC) if event.until else None,
             message=event.message,
             event=msgspec.to_builtins(event),
             **subject,

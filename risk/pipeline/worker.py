@@ -1,6 +1,7 @@
 """Draining the inbox: one batch, one transaction."""
 
 import logging
+import time
 from collections import defaultdict
 from datetime import date
 from itertools import groupby
@@ -13,6 +14,10 @@ from risk.models import IncidentKind
 from risk.packing import unpack
 from risk.pipeline import inbox, incidents
 from risk.pipeline.batch import apply_batch
+
+_PAUSE_SECONDS = 0.02
+_THE_WAITING_PLACE = 0
+"""Locked as a firm's inbox is, under an id that no firm has."""
 
 logger = logging.getLogger(__name__)
 
@@ -30,16 +35,28 @@ class Worker:
         so the other sees them when it looks again after its own commit.
         """
         with transaction.atomic():
+            inbox.keep_to_indexes()
             claim = inbox.claim(self._last_firm_id)
             began_midway, self._last_firm_id = self._last_firm_id > 0, max([0, *claim.free, *claim.busy])
             _apply_waiting(claim.free)
-        for firm_id in claim.busy:
-            # In the lock's queue, or a stream of changes could keep a firm's fills from ever counting.
-            with transaction.atomic():
-                if try_lock_inbox(firm_id):
-                    lock_firms([firm_id])
-                    _apply_waiting([firm_id])
+        waited = [firm_id for firm_id in claim.busy if _wait_and_apply(firm_id)]
+        if claim.busy and not (claim.free or waited):
+            time.sleep(_PAUSE_SECONDS)
         return began_midway or self._last_firm_id > 0
+
+
+def _wait_and_apply(firm_id: int) -> bool:
+    """In the lock's queue, or a stream of changes could keep a firm's fills from ever counting.
+
+    Only one worker waits at a time, or an import for a few firms would stop them all.
+    """
+    with transaction.atomic():
+        if not (try_lock_inbox(_THE_WAITING_PLACE) and try_lock_inbox(firm_id)):
+            return False
+        lock_firms([firm_id])
+        inbox.keep_to_indexes()
+        _apply_waiting([firm_id])
+    return True
 
 
 def _apply_waiting(firm_ids: list[int]) -> None:
