@@ -1,8 +1,10 @@
+import logging
 import os
 from typing import Any
 
 from celery import Celery, Task
-from celery.signals import before_task_publish, setup_logging, task_prerun, worker_process_init
+from celery.signals import before_task_publish, celeryd_init, setup_logging, task_prerun, worker_process_init
+from celery.utils.log import get_multiprocessing_logger
 from django.db import close_old_connections
 
 from portal import collector
@@ -17,6 +19,18 @@ app.config_from_object("django.conf:settings", namespace="CELERY")
 @setup_logging.connect
 def _leave_logging_to_django(**_: object) -> None:
     """Celery sets up its own unless this signal has a receiver."""
+    # The pool's logger says when a child was killed, but is silent until it is asked for.
+    if pool_logger := get_multiprocessing_logger():
+        pool_logger.propagate = True
+
+
+@celeryd_init.connect
+def _log_what_celery_would_print(**_: object) -> None:
+    """It warns before it sets up logging, and has no setting for the line that it prints as it stops."""
+    from celery.apps import worker
+
+    logging.captureWarnings(True)
+    worker.safe_say = lambda message, *_: logging.getLogger("celery").warning(message)  # type: ignore[attr-defined]
 
 
 @before_task_publish.connect

@@ -18,6 +18,13 @@ request_id: ContextVar[str] = ContextVar("request_id", default="")
 _GOOD_ID = re.compile(r"[A-Za-z0-9_.:-]{1,64}")
 # When they go well, these would drown all else.
 _ROUTINE = re.compile(r"/(healthz|readyz|metrics|static/.*|api/v1/(events|engine)/.*)")
+# An invitation's or a reset's link, an API token past its public prefix, and a password in a URL.
+# Libraries quote paths, bad headers and addresses in their own messages, so every line is searched.
+_SECRETS = re.compile(
+    r"(?P<link>/accounts/+(?:invitations|password/reset/key)/)[^\s'\"]+"
+    r"|(?P<token>rp_[0-9a-f]{10}_)[\w-]+"
+    r"|(?P<user>://[^\s:/@]*:)[^\s/]+(?=@)"
+)
 
 View = Callable[[HttpRequest], HttpResponse]
 
@@ -36,16 +43,12 @@ class JsonFormatter(logging.Formatter):
         }
         if record.exc_info:
             entry["exception"] = self.formatException(record.exc_info)
-        return json.dumps(entry)
-
-
-class WithoutSecrets(logging.Filter):
-    """For Django's own line about a fault, which names the path."""
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        if isinstance(request := getattr(record, "request", None), HttpRequest):
-            record.msg, record.args = record.getMessage().replace(request.path, _path(request)), ()
-        return True
+        return json.dumps(
+            {
+                name: _without_secrets(value) if isinstance(value, str) else value
+                for name, value in entry.items()
+            }
+        )
 
 
 def for_people() -> None:
@@ -64,7 +67,7 @@ def log_request(get_response: View) -> View:
             response = get_response(request)
             response[HEADER] = request_id.get()
             _log(request, response, round((time.perf_counter() - begun) * 1000))
-            # Django would log a 5xx again, with no id and the whole path.
+            # Django would log a 5xx again, with no id.
             response._has_been_logged = True  # type: ignore[attr-defined]
             return response
         finally:
@@ -77,12 +80,12 @@ def _log(request: HttpRequest, response: HttpResponse, milliseconds: int) -> Non
     status, actor = response.status_code, getattr(request, "actor", None)
     routine = _ROUTINE.fullmatch(request.path) or "X-Live" in request.headers
     quiet = routine and (status < 400 or request.path == "/readyz")
-    facts = {"method": request.method, "path": _path(request), "status": status, "ms": milliseconds}
+    # Never the query, which may hold a code of single sign-on.
+    facts = {"method": request.method, "path": request.path[:300], "status": status, "ms": milliseconds}
     facts["actor"] = actor.name if actor else None
     level = logging.DEBUG if quiet else logging.WARNING if status >= 500 else logging.INFO
     logger.log(level, "%s %s %s", request.method, facts["path"], status, extra={"facts": facts})
 
 
-def _path(request: HttpRequest) -> str:
-    """An invitation's or a reset's link is a key to an account. A query is never logged."""
-    return re.sub(r"^(/accounts/(invitations|password/reset/key)/).+", r"\1…", request.path)[:300]
+def _without_secrets(text: str) -> str:
+    return _SECRETS.sub(lambda found: f"{found['link'] or found['token'] or found['user']}…", text)

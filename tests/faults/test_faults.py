@@ -6,11 +6,13 @@ import subprocess
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from json import loads
 
 import psutil
 import pytest
+import urllib3
 from redis import Redis
 
 from risk.packing import unpack
@@ -45,6 +47,17 @@ def day(request, stack):
     trading = Trading(stack, getattr(request, "param", None) or next(_days))
     yield trading
     trading.end()
+
+
+@contextmanager
+def paused(processes):
+    for process in processes:
+        process.suspend()
+    try:
+        yield
+    finally:
+        for process in processes:
+            process.resume()
 
 
 def blocked(stack, firm):
@@ -83,19 +96,29 @@ def test_with_the_supervisor_killed_too_it_starts_again_with_no_repair(stack, da
 
 def test_flushing_redis_loses_nothing(stack, day):
     with Redis.from_url(stack.servers["REDIS_URL"]) as broker:
-        for _ in range(3):
-            day.send([*day.events(10), day.fill(400)])
+        # Paused, so that the flush meets a backlog and a queue of nudges.
+        with paused(stack.processes(EVENT_WORKERS)):
+            day.send([*day.events(10), day.fill(901)])
+            eventually(lambda: broker.llen("events"))
             broker.flushall()
+        stack.settle()
+        day.send([*day.events(10), day.fill(400)])
+        broker.flushall()
     day.check()
 
 
 def test_without_redis_events_are_still_taken_and_a_breach_blocks_and_mails(stack, day, mail_server):
     subscribe(stack, "EAST", "desk@east.example")
-    with stack.without(REDIS):
-        day.send([*day.events(), day.fill(901, "EAST")])
-        eventually(lambda: ("firm:EAST",) in blocked(stack, "EAST"))
-        eventually(lambda: mail_server.to("desk@east.example"))
-        assert not is_ready(stack.url)
+    # They stay paused once Redis is back, as workers that have yet to reconnect.
+    with paused(stack.processes(EVENT_WORKERS)):
+        with stack.without(REDIS):
+            day.send([*day.events(), day.fill(901, "EAST")])
+            eventually(lambda: ("firm:EAST",) in blocked(stack, "EAST"))
+            eventually(lambda: mail_server.to("desk@east.example"))
+            assert not is_ready(stack.url)
+        eventually(lambda: urllib3.request("GET", f"{stack.url}/readyz", retries=False).json()["broker"])
+        day.send([day.fill(901)])
+        eventually(lambda: ("firm:NORTH",) in blocked(stack, "NORTH"))
     day.send()
     day.check()
 
@@ -188,7 +211,10 @@ def test_changes_and_revocations_racing_with_fills_fall_into_one_order(stack, da
 
 def test_two_workers_share_the_firms_and_one_firm_does_not_hold_up_another(stack, day):
     command = [RISKPORTAL, "run", "events", "--hostname=second@%h", "--concurrency=1"]
-    with subprocess.Popen(command, env=stack.environment | stack.servers) as second:
+    with (
+        (stack.data / "logs/second.log").open("w") as log,
+        subprocess.Popen(command, env=stack.environment | stack.servers, stdout=log, stderr=log) as second,
+    ):
         try:
             with stack.without(EVENT_WORKERS):
                 day.send()
@@ -235,3 +261,12 @@ def test_a_backlog_at_midnight_counts_for_its_own_day(stack, day, first_instant,
     day.check()
     assert (blocked(stack, "NORTH"), blocked(stack, "EAST")) == ([("mpid:NRTA",)], [])
     assert stack.run("verify", "--day", first.date()).startswith("No difference")
+
+
+def test_through_all_that_every_process_has_logged_json_and_no_secret(stack):
+    logs = [path for path in (stack.data / "logs").iterdir() if path.stem not in ("postgres", "redis")]
+    assert {path.stem for path in logs} >= {"web", "events", "mail", "backtests", "scheduler"}
+    text = "".join(path.read_text() for path in logs)
+    assert all({"at", "level", "message", "request_id"} <= loads(line).keys() for line in text.splitlines())
+    secrets = [stack.servers["SECRET_KEY"], *(api.token for api in (stack.engine, *stack.apis.values()))]
+    assert not [secret for secret in secrets if secret in text]
