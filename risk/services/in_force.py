@@ -1,7 +1,7 @@
 """Changing which limits are in force, and what follows at once: re-arming, release, breach."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
@@ -43,9 +43,9 @@ def evaluated(*scopes: Scope) -> Iterator[None]:
     shelf = _open_shelf(scopes[0].firm_id)
     [books] = shelf.values()
     effects.release_ended_days(books)
-    before = {scope: limits_in_force(scope) for scope in scopes}
+    before = _limits_of(scopes)
     yield
-    after = {scope: limits_in_force(scope) for scope in scopes}
+    after = _limits_of(scopes)
     changes = {
         scope: {
             metric: books.ledger.set_limit(scope.key, metric, after[scope].get(metric))
@@ -105,7 +105,14 @@ def foresee(scope: Scope, limits: dict[Metric, Limit | None]) -> list[Consequenc
 
 
 def limits_in_force(scope: Scope) -> dict[Metric, Limit]:
-    return {Metric(row.metric): row.limit for row in LimitSetting.objects.in_force().filter(scope=scope)}
+    return _limits_of([scope])[scope]
+
+
+def _limits_of(scopes: Sequence[Scope]) -> dict[Scope, dict[Metric, Limit]]:
+    found: dict[int, dict[Metric, Limit]] = {scope.pk: {} for scope in scopes}
+    for row in LimitSetting.objects.in_force().filter(scope__in=found):
+        found[row.scope_id][Metric(row.metric)] = row.limit
+    return {scope: found[scope.pk] for scope in scopes}
 
 
 def _open_shelf(firm_id: int) -> Shelf:

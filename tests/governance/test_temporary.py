@@ -1,6 +1,7 @@
 from datetime import timedelta
 
 import pytest
+from django.utils.html import strip_tags
 
 from risk.feeds.sheets import read_limits
 from risk.feeds.text import UnreadableFile
@@ -27,7 +28,7 @@ def test_the_standing_limit_returns_also_after_downtime_and_is_judged_at_once(cl
     engine.send(fill(120))
     upkeep.sweep()
     assert in_force(north) == [("200", "100")]
-    assert "$100 in 1 h 59 min" in signed_in("risk@north.example").get("/").text
+    assert "$100 in 1 h 59 min" in strip_tags(signed_in("risk@north.example").get("/").text)
     clock.shift(timedelta(hours=5))
     upkeep.sweep(), drain()
     assert (in_force(north), north.rows("blocks/", "action")) == ([("100", None)], [("cancel_and_block",)])

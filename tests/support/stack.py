@@ -2,15 +2,20 @@
 
 import json
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
+import environ
 import psutil
 import psycopg
 import urllib3
+from django.db import connections
+from django.db.utils import ConnectionHandler
 
 from clearing.locks import FIRM
 from risk.client.api import PortalApi
+from risk.selectors import differences
 from tests.support.processes import ROOT, bare_environment, eventually, is_ready, lives, output, started
 
 MEMBERS = """firm,mpid,session,clearing_firm
@@ -91,6 +96,17 @@ class Stack(ExitStack):
     def query(self, text, *parameters):
         with self.connect() as database:
             return database.execute(text, parameters).fetchall()
+
+    def verify(self, day):
+        """As the command does, less its start. In a thread, since each has its own connections."""
+
+        def run():
+            database = environ.Env.db_url_config(self.servers["DATABASE_URL"])
+            with closing(ConnectionHandler({"default": database})["default"]) as connections["default"]:
+                return differences.verify(date.fromisoformat(day))
+
+        with ThreadPoolExecutor() as pool:
+            return pool.submit(run).result()
 
     def processes(self, mark=""):
         """Those with this in their command line, each before its own children."""

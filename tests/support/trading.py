@@ -74,7 +74,9 @@ class Trading:
         blocks = set().union(*(model.blocks for model in self.models.values()))
         assert blocks
         eventually(lambda: self._told() == blocks)
-        assert self.stack.run("verify").startswith("No difference")
+        verdict = self.stack.verify(day_of({"ts": self.stack.now().isoformat()}))
+        assert verdict.events
+        assert not verdict.differences
 
     def end(self):
         self.stack.settle()
