@@ -7,10 +7,11 @@ from datetime import date
 from typing import Any
 
 from django.db import connection, transaction
-from django.db.models import Q, Sum
+from django.db.models import Exists, OuterRef, Q, Sum
 
 from clearing.errors import Conflict
 from clearing.models import Firm
+from risk import clock
 from risk.core.entries import OpenOrder, Trade
 from risk.core.exposure import Exposure
 from risk.core.money import dollars
@@ -30,6 +31,7 @@ from risk.models import (
 from risk.selectors.recount import Recount
 
 _VALUES = ("gross_trade", "net_trade", "gross_open", "net_open")
+_FACTS = ("event_id", "value_micros", "limit_micros")
 
 
 @dataclass
@@ -41,9 +43,11 @@ class Verdict:
 
 def verify(day: date, firm_code: str | None = None) -> Verdict:
     """Each firm as of one instant, and with no lock, so that it can run during trading."""
-    active = Q(pk__in=DailyExposure.objects.filter(day=day).values("scope__firm"))
-    for model in (JournalPage, Archive, Position):
-        active |= Q(pk__in=model.objects.filter(day=day).values("firm"))
+    active = Q()
+    for by_scope in (DailyExposure, Alert, Block):
+        active |= Q(pk__in=by_scope.objects.filter(day=day).values("scope__firm"))
+    for by_firm in (JournalPage, Archive, Position, RestingOrder, StoredTrade):
+        active |= Q(Exists(by_firm.objects.filter(day=day, firm=OuterRef("pk"))))
     verdict = Verdict()
     for firm in Firm.objects.filter(Q(code=firm_code) if firm_code else active).order_by("code"):
         with transaction.atomic(durable=True):
@@ -70,11 +74,25 @@ def _differences(firm: Firm, day: date, recount: Recount) -> Iterator[str]:
         lambda micros: dollars(micros or 0),
     )
     alerts = Alert.objects.filter(of_scopes, only_for=None)
-    stored_alerts = Counter(alerts.values_list("scope__key", "metric", "level", "event_id"))
-    yield from _compare(stored_alerts, recount.alerts, "alerts on {} {} at {}% by event {!r}")
+    stored_alerts = Counter(alerts.values_list("scope__key", "metric", "level", *_FACTS))
+    yield from _compare(
+        _in_dollars(stored_alerts),
+        _in_dollars(recount.alerts),
+        "alerts on {} {} at {}% by event {!r}, {} of {}",
+    )
     blocks = Block.objects.filter(of_scopes, kind=BlockKind.BREACH)
-    stored_blocks = Counter(blocks.values_list("scope__key", "metric", "event_id"))
-    yield from _compare(stored_blocks, recount.blocks, "blocks on {} {} by event {!r}")
+    stored_blocks = Counter(blocks.values_list("scope__key", "metric", *_FACTS))
+    yield from _compare(
+        _in_dollars(stored_blocks), _in_dollars(recount.blocks), "blocks on {} {} by event {!r}, {} of {}"
+    )
+    if day >= clock.today():
+        in_force = blocks.filter(released_at=None).values_list("scope__key", "metric", "action")
+        yield from _compare(
+            {(scope, metric): action for scope, metric, action in in_force},
+            recount.blocks_in_force(),
+            "block in force on {} {}",
+            lambda action: action or "none",
+        )
 
     columns = OpenOrder.__struct_fields__
     orders = RestingOrder.objects.filter(own).values_list("session", "order_id", *columns).iterator()
@@ -89,7 +107,7 @@ def _differences(firm: Firm, day: date, recount: Recount) -> Iterator[str]:
         {(session, name): Trade(tuple(scopes.split()), *rest) for session, name, scopes, *rest in trades},
         {key[1:]: trade for key, trade in ledger.trades.items() if key[0] == day},
         "on {}, fill {!r}",
-        lambda trade: f"{dollars(trade.value_micros)} in {' '.join(trade.scopes)}" if trade else "none",
+        _describe_trade,
     )
 
     applied = {(row.session,): row.count for row in Position.objects.filter(own)}
@@ -121,10 +139,22 @@ def _values(exposures: Mapping[str, Exposure]) -> dict[tuple[str, str], int]:
     }
 
 
+def _in_dollars(crossings: Mapping[Any, int]) -> dict[tuple[object, ...], int]:
+    return {
+        (*rest, dollars(value), dollars(limit)): count for (*rest, value, limit), count in crossings.items()
+    }
+
+
+def _describe_trade(trade: Trade | None) -> str:
+    if trade is None:
+        return "none"
+    side = "awaited" if not trade.sign else "buy" if trade.sign > 0 else "sell"
+    return f"{'busted ' * trade.busted}{side} of {dollars(trade.value_micros)} in {' '.join(trade.scopes)}"
+
+
 def _describe_order(order: OpenOrder | None) -> str:
     if order is None:
         return "none"
     side = "buy" if order.sign > 0 else "sell"
-    return (
-        f"{side} {order.open_qty:,} of {order.leaves_qty:,} {order.symbol} at {dollars(order.price_micros)}"
-    )
+    terms = f"{order.open_qty:,} of {order.leaves_qty:,} {order.symbol} at {dollars(order.price_micros)}"
+    return f"{side} {terms} in {' '.join(order.scopes)}"

@@ -25,9 +25,9 @@ class Recount:
     def __init__(self, firm: Firm, day: date) -> None:
         self.day = day
         self.ledger = Ledger(Member(firm.code, {}), day, {})
-        self.alerts: Counter[tuple[str, str, int, str]] = Counter()
-        """Scope, metric, level and event. Levels that only one subscription asked for are left out."""
-        self.blocks: Counter[tuple[str, str, str]] = Counter()
+        self.alerts: Counter[tuple[str, str, int, str, int, int]] = Counter()
+        """Scope, metric, level, event, value and limit. A subscription's own levels are left out."""
+        self.blocks: Counter[tuple[str, str, str, int, int]] = Counter()
         self.ids: dict[str, set[str]] = defaultdict(set)
         self.events: Counter[str] = Counter()
         """Both by session."""
@@ -37,6 +37,15 @@ class Recount:
             self._change_limits(page.run.command_seq)
             self._apply(page, amendments_only=own_day != day)
         self._change_limits(max((one.seq for one in self._changes if one.at < day_span(day)[1]), default=0))
+
+    def blocks_in_force(self) -> dict[tuple[str, str], str]:
+        """Each one's action, while the day lasts."""
+        return {
+            (scope, metric): watch.block
+            for (day, scope), account in self.ledger.accounts.items()
+            for metric, watch in account.watches.items()
+            if day == self.day and watch.block
+        }
 
     def _change_limits(self, last_seq: int) -> None:
         while self._changes and self._changes[0].seq <= last_seq:
@@ -65,10 +74,11 @@ class Recount:
         for crossing in crossings:
             if crossing.day != self.day:
                 continue
+            facts = event_id, crossing.value_micros, crossing.limit.value_micros
             if level := crossing.levels.get(EVERYONE):
-                self.alerts[crossing.scope, crossing.metric, level, event_id] += 1
+                self.alerts[crossing.scope, crossing.metric, level, *facts] += 1
             if crossing.blocks and self.day >= self.ledger.today:
-                self.blocks[crossing.scope, crossing.metric, event_id] += 1
+                self.blocks[crossing.scope, crossing.metric, *facts] += 1
 
 
 def _sources(firm: Firm, day: date) -> Iterator[Iterator[tuple[date, Page]]]:
