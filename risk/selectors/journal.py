@@ -18,11 +18,11 @@ def visible_keys(actor: Actor, firm_id: int, day: date) -> set[str]:
     return set(flow_scopes(actor, day).filter(firm=firm_id).values_list("key", flat=True))
 
 
-def count(actor: Actor, firm_id: int, day: date) -> int:
-    """How many events `by_page` will read, including those that it withholds."""
-    if not (visible := visible_keys(actor, firm_id, day)):
-        return 0
-    stored = _holding(visible).filter(firm=firm_id, day=day), Archive.objects.filter(firm=firm_id, day=day)
+def count(actor: Actor, firm_id: int, day: date) -> int | None:
+    """How many events `by_page` will give, or None where the number at hand would include a rival's."""
+    if not _is_whole(visible_keys(actor, firm_id, day)):
+        return None
+    stored = JournalPage.objects.filter(firm=firm_id, day=day), Archive.objects.filter(firm=firm_id, day=day)
     return sum(rows.aggregate(events=Sum("count", default=0))["events"] for rows in stored)
 
 
@@ -33,7 +33,7 @@ def is_archived(day: date) -> bool:
 def by_page(actor: Actor, firm_id: int, day: date) -> Iterator[list[Event]]:
     if not (visible := visible_keys(actor, firm_id, day)):
         return
-    whole = any(key.startswith("firm:") for key in visible)
+    whole = _is_whole(visible)
     for page in archives.pages(firm_id, day, _holding(visible)):
         events = parse_events(page.lines)
         if not whole:
@@ -47,6 +47,10 @@ def of_scope(actor: Actor, scope: Scope, day: date) -> Iterator[Event]:
             for event in events:
                 if scope.kind == ScopeKind.FIRM or getattr(event, scope.kind) == scope.code:
                     yield event
+
+
+def _is_whole(visible: set[str]) -> bool:
+    return any(key.startswith("firm:") for key in visible)
 
 
 def _holding(visible: set[str]) -> QuerySet[JournalPage]:

@@ -156,12 +156,13 @@ def _stored(actor: Actor, backtest: Backtest) -> _Steps:
     firm_id, first, last = backtest.subject_id, backtest.first_day, backtest.last_day
     assert firm_id and first and last  # noqa: PT018
     days = [first + timedelta(days) for days in range((last - first).days + 1)]
-    total = sum(journal.count(actor, firm_id, day) for day in days)
-    events = (event for day in days for page in journal.by_page(actor, firm_id, day) for event in page)
-    done = 0
-    while step := list(islice(events, _EVENTS_A_STEP)):
-        done += len(step)
-        yield step, 100 * done // max(done, total)
+    for days_done, day in enumerate(days):
+        total, done = journal.count(actor, firm_id, day), 0
+        events = (event for page in journal.by_page(actor, firm_id, day) for event in page)
+        while step := list(islice(events, _EVENTS_A_STEP)):
+            done += len(step)
+            of_the_day = 100 * done // max(done, total) if total else 0
+            yield step, (100 * days_done + of_the_day) // len(days)
 
 
 def _uploaded(backtest: Backtest, replay: Replay) -> _Steps:
