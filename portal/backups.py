@@ -2,9 +2,7 @@
 
 import os
 import subprocess
-import tempfile
 from pathlib import Path
-from typing import IO
 
 from django.core.management import call_command
 from django.db import connection
@@ -13,6 +11,7 @@ from psycopg.conninfo import make_conninfo
 
 from clearing.errors import Conflict, Invalid
 from portal.local.postgres import program
+from risk.services.durable import new_file
 
 _MAGIC = b"PGDMP"
 _NOT_FOR_LIBPQ = ("context", "cursor_factory", "prepare_threshold", "password")
@@ -25,10 +24,9 @@ def back_up(path: Path) -> None:
     if "risk_command" not in connection.introspection.table_names():
         raise Conflict("The database holds nothing of riskportal's.")
     try:
-        with tempfile.NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.") as partial:
-            _run("pg_dump", "--format=custom", _target(), stdout=partial)
-            os.fsync(partial.fileno())
-            os.link(partial.name, path)
+        with new_file(path) as file:
+            # By name: on its standard output it can only append, and leaves the contents without offsets.
+            _run("pg_dump", "--format=custom", f"--file={file.name}", _target())
     except OSError as error:
         raise Invalid(f"Cannot write {path}: {error.strerror}.") from None
 
@@ -62,14 +60,20 @@ def _target() -> str:
     return "--dbname=" + make_conninfo(**{name: given[name] for name in given if name not in _NOT_FOR_LIBPQ})
 
 
-def _run(name: str, *arguments: str | Path, stdout: IO[bytes] | int = subprocess.PIPE) -> bytes:
+def _run(name: str, *arguments: str | Path) -> bytes:
     # Not in the arguments, which every user of the machine can read.
     password = connection.settings_dict["PASSWORD"]
     environment = {**os.environ, **({"PGPASSWORD": password} if password else {})}
-    command = [program(name), "--no-password", *arguments]
-    result = subprocess.run(command, stdout=stdout, stderr=subprocess.PIPE, env=environment)
+    connection.ensure_connection()
+    command = [
+        program(name, connection.connection.info.server_version // 10_000),
+        "--no-password",
+        *arguments,
+    ]
+    result = subprocess.run(command, capture_output=True, env=environment)
     if result.returncode:
-        raise Conflict(
-            f"Nothing was changed. {' '.join(result.stderr.decode(errors='replace').split())[:500]}"
-        )
+        said = " ".join(result.stderr.decode(errors="replace").split())[:500]
+        if "end of file" in said or "could not uncompress" in said:
+            said = f"The backup is cut short or damaged. {said}"
+        raise Conflict(f"Nothing was changed. {said}")
     return result.stdout

@@ -8,12 +8,14 @@ import gzip
 import hashlib
 import io
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
+import zstandard
 from django.conf import settings
 from django.db.models import QuerySet
 
@@ -22,6 +24,12 @@ from risk import packing
 from risk.models import Archive, JournalPage
 
 _LINES_AT_ONCE = 5_000
+
+
+class Unreadable(Conflict):
+    """An archive's file is missing or damaged. All is well again once a good copy is in its place."""
+
+    code = "archived"
 
 
 class Run(msgspec.Struct, frozen=True):
@@ -40,9 +48,15 @@ class Page(NamedTuple):
 
 
 def folder() -> Path:
-    if not settings.ARCHIVE_FOLDER:
-        raise Invalid("Set ARCHIVE_FOLDER to the folder of archived days.")
-    return Path(settings.ARCHIVE_FOLDER)
+    # A relative path would be another folder for each process.
+    if not (path := Path(settings.ARCHIVE_FOLDER)).is_absolute():
+        raise Invalid("Set ARCHIVE_FOLDER to the full path of the folder of archived days.")
+    return path
+
+
+def missing_files() -> list[str]:
+    names = Archive.objects.order_by("file").values_list("file", flat=True).distinct()
+    return [name for name in names if not (settings.ARCHIVE_FOLDER and (folder() / name).is_file())]
 
 
 def pages(firm_id: int, day: date, stored: QuerySet[JournalPage] | None = None) -> Iterator[Page]:
@@ -61,7 +75,7 @@ def in_database(ids_and_counts: list[tuple[int, int]]) -> Iterator[Page]:
             raise Conflict("The day was archived while it was being read. Try again.")
         for page in found:
             run = Run(page.pk, page.count, page.unregistered, page.applied_on, page.command_seq)
-            yield Page(run, packing.unpack(page.lines))
+            yield Page(run, _lines_of(page))
 
 
 def unpack(archive: Archive) -> Iterator[Page]:
@@ -78,11 +92,20 @@ def packed(archive: Archive) -> bytes:
         with (folder() / archive.file).open("rb") as file:
             file.seek(archive.offset)
             content = file.read(archive.size)
-    except (OSError, Invalid):
-        raise Conflict(f"{what} is not in its archive folder.", code="archived") from None
+    except (FileNotFoundError, Invalid):
+        raise Unreadable(f"{what} is not in its archive folder.") from None
+    except OSError as error:
+        raise Unreadable(f"{what} cannot be read: {error.strerror}.") from None
     if hashlib.sha256(content).hexdigest() != archive.digest:
-        raise Conflict(f"{what} is not as it was written.", code="archived")
+        raise Unreadable(f"{what} is not as it was written.")
     return content
+
+
+def _lines_of(page: JournalPage) -> list[bytes]:
+    with suppress(zstandard.ZstdError):
+        if len(lines := packing.unpack(page.lines)) == page.count:
+            return lines
+    raise Conflict(f"A page of the stored events of {page.day} is damaged.")
 
 
 def _portions(ids_and_counts: list[tuple[int, int]]) -> Iterator[list[int]]:

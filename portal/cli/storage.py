@@ -1,11 +1,14 @@
 """Looking after what is stored: checking it, copying it, and moving old days out."""
 
+import os
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import click
 
+from clearing.errors import Conflict
 from portal.cli.options import FILE, data_option, database
+from portal.local.folder import DataFolder
 
 _DAY = click.DateTime(["%Y-%m-%d"])
 _SHOWN = 100
@@ -17,7 +20,7 @@ _SHOWN = 100
 @data_option
 def verify(day: datetime | None, firm: str | None, data: Path | None) -> None:
     """Work a day out again from its events, and report what differs from the stored results."""
-    with database(data):
+    with database(_existing(data)):
         from risk.selectors import differences
 
         chosen = _day(day) if day else _today()
@@ -35,25 +38,19 @@ def verify(day: datetime | None, firm: str | None, data: Path | None) -> None:
 @click.command()
 @click.option("--before", type=_DAY, metavar="YYYY-MM-DD", help="Archive the days before this one.")
 @click.option("--keep-days", type=click.IntRange(0, 9999), help="Or keep this many, beside today.")
+@click.option("--retry", is_flag=True, help="Or apply the events that were set aside for want of a file.")
 @data_option
-def archive(before: datetime | None, keep_days: int | None, data: Path | None) -> None:
+def archive(before: datetime | None, keep_days: int | None, retry: bool, data: Path | None) -> None:
     """Move old days' events to compressed files, which can still be backtested, exported and verified."""
-    if (before is None) == (keep_days is None):
-        raise click.UsageError("Give either --before or --keep-days.")
-    with database(data):
-        from clearing.actors import Actor
-        from risk import archives
-        from risk.services import archiving
-
-        folder = archives.folder()
-        days = archiving.days_before(_day(before) if before else _today() - timedelta(keep_days or 0))
-        for day in days:
-            if parts := archiving.archive(Actor.of_command_line(), day):
-                click.echo(
-                    f"{day}: {sum(part.count for part in parts):,} events are in {folder / parts[0].file}"
-                )
-    if not days:
-        click.echo("No day is that old.")
+    if (before is not None) + (keep_days is not None) + retry != 1:
+        raise click.UsageError("Give one of --before, --keep-days and --retry.")
+    with database(_existing(data)):
+        if retry:
+            faults = _retry()
+        else:
+            faults = _archive_before(_day(before) if before else _today() - timedelta(keep_days or 0))
+    if faults:
+        raise click.ClickException("\n".join(faults))
 
 
 @click.command()
@@ -61,7 +58,7 @@ def archive(before: datetime | None, keep_days: int | None, data: Path | None) -
 @data_option
 def backup(file: Path, data: Path | None) -> None:
     """Write the whole database to a new FILE. The service can keep running."""
-    with database(data, migrate=False):
+    with database(_existing(data), migrate=False):
         from portal import backups
 
         backups.back_up(file)
@@ -74,10 +71,53 @@ def backup(file: Path, data: Path | None) -> None:
 def restore(file: Path, data: Path | None) -> None:
     """Load a backup into a new --data folder or an empty database, and migrate it."""
     with database(data, migrate=False):
+        from django.conf import settings
+
         from portal import backups
+        from risk import archives
 
         backups.restore(file)
-    click.echo("It is restored. Have the engine send the events since the backup again.")
+        missing = archives.missing_files()
+    click.echo("It is restored. Have the engine send the events since the backup again, and load a snapshot.")
+    if missing:
+        folder = settings.ARCHIVE_FOLDER or "ARCHIVE_FOLDER"
+        click.echo("\n  ".join([f"Copy these files of archived days to {folder}:", *missing]))
+
+
+def _archive_before(first_kept: date) -> list[str]:
+    """Returns the faults. One day's does not hold up the later days."""
+    from clearing.actors import Actor
+    from risk import archives
+    from risk.services import archiving
+
+    folder, faults = archives.folder(), []
+    if not (days := archiving.days_before(first_kept)):
+        click.echo("No day is that old.")
+    for day in days:
+        try:
+            parts = archiving.archive(Actor.of_command_line(), day)
+        except Conflict as error:
+            faults.append(f"{day} stays in the database. {error.message}")
+            continue
+        if parts:
+            click.echo(f"{day}: {sum(part.count for part in parts):,} events are in {folder / parts[0].file}")
+    return faults
+
+
+def _retry() -> list[str]:
+    from clearing.actors import Actor
+    from risk.services import archiving
+
+    count, faults = archiving.retry_set_aside(Actor.of_command_line())
+    click.echo(f"Events put back in the queue: {count:,}.")
+    return faults
+
+
+def _existing(data: Path | None) -> Path | None:
+    """A mistyped folder would get a new database, in which nothing differs."""
+    if not os.environ.get("DATABASE_URL") and not (folder := DataFolder(data)).used:
+        raise click.ClickException(f"There is no database in {folder.path}. Name its folder with --data.")
+    return data
 
 
 def _day(given: datetime) -> date:

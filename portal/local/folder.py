@@ -32,6 +32,11 @@ class DataFolder:
         except OSError as error:
             raise StackError(f"Cannot keep data in {self.path}: {error.strerror}.") from None
 
+    @property
+    def used(self) -> bool:
+        """Whether it has a database, or is being served on another."""
+        return self.postgres.exists() or self._address.exists()
+
     def log(self, name: str) -> Path:
         return self.path / "logs" / f"{name}.log"
 

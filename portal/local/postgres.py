@@ -19,6 +19,7 @@ from portal.local.processes import Child, StackError, Supervisor
 
 # The wheel ships two majors. Stored data opens only with the one that made it, so this must not change.
 _BUILD = "pginstall18"
+_BUILD_16 = "pginstall"
 _SETTINGS = {
     "port": "5432",
     "listen_addresses": "",
@@ -113,9 +114,9 @@ def _make_private(path: Path) -> None:
         os.chown(path, user.pw_uid, user.pw_gid)
 
 
-def program(name: str) -> Path:
-    """A client such as pg_dump, which also works with older servers."""
-    return _package() / _BUILD / "bin" / name
+def program(name: str, server_major: int) -> Path:
+    """A client such as pg_dump. What those of 18 restore begins with a setting that 16 refuses."""
+    return _package() / (_BUILD if server_major > 16 else _BUILD_16) / "bin" / name
 
 
 def _package() -> Path:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NoReturn
 
 import django
@@ -45,7 +46,7 @@ def servers(folder: DataFolder) -> Iterator[tuple[Environment, Supervisor]]:
                 "REDIS_URL": given("REDIS_URL") or redis.start(supervisor, folder, runtime),
                 "SECRET_KEY": given("SECRET_KEY") or folder.secret("secret-key"),
                 "MAIL_FOLDER": str(folder.mail),
-                "ARCHIVE_FOLDER": given("ARCHIVE_FOLDER") or str(folder.path / "archive"),
+                "ARCHIVE_FOLDER": str(Path(given("ARCHIVE_FOLDER") or folder.path / "archive").resolve()),
             },
             supervisor,
         )

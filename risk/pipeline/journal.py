@@ -13,6 +13,9 @@ from risk.pipeline import incidents, tables
 from risk.pipeline.entries import Entries
 from risk.pipeline.shelf import Shelf
 
+AWAITS_ARCHIVE = "Put a good copy there, and run `riskportal archive --retry`."
+"""How the message of an event that is set aside for want of its day's file ends."""
+
 _NEW_PAGES = """
     SELECT nextval('risk_journalpage_id_seq'), coalesce((SELECT last_seq FROM risk_commandfeed), 0)
     FROM generate_series(1, %s::int) ORDER BY 1
@@ -90,11 +93,21 @@ def _positions(pages: list[_Page]) -> Iterator[sql.Row]:
 
 def _are_new(firm_id: int, entries: Entries, faults: list[Incident]) -> Iterator[bool]:
     keyed = list(zip(entries.days, entries.keys(), strict=True))
-    first = {
-        day: _first_copies(firm_id, day, {key for own, key in keyed if own == day})
-        for day in entries.distinct_days
-    }
+    first: dict[date, dict[str, Event]] = {}
+    unreadable: dict[date, str] = {}
+    for day in entries.distinct_days:
+        try:
+            first[day] = _first_copies(firm_id, day, {key for own, key in keyed if own == day})
+        except archives.Unreadable as error:
+            unreadable[day] = f"{error.message} {AWAITS_ARCHIVE}"
     for line, event, (day, key) in zip(entries.lines, entries.events, keyed, strict=True):
+        # It may be a repeat. Raising would have the worker halve the batch down to each such event.
+        if day in unreadable:
+            fault = incidents.about_line(IncidentKind.SET_ASIDE, line, unreadable[day])
+            fault.mpid, fault.session, fault.event_id, fault.day = event.mpid, event.session, event.id, day
+            faults.append(fault)
+            yield False
+            continue
         earlier = first[day].setdefault(key, event)
         if earlier != event:
             message = f"Id {event.id} came again with other content, and was ignored. The first copy stands."
@@ -109,4 +122,6 @@ def _first_copies(firm_id: int, day: date, keys: set[str]) -> dict[str, Event]:
     for stored in archives.pages(firm_id, day, JournalPage.objects.filter(pk__in=page_ids)):
         page = Entries.parse(stored.lines)
         found.update(entry for entry in zip(page.keys(), page.events, strict=True) if entry[0] in keys)
+        if len(found) == len(keys):
+            break
     return found
