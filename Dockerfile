@@ -7,6 +7,8 @@ COPY risk risk
 COPY portal portal
 COPY templates templates
 RUN pip install --no-cache-dir --constraint constraints.txt . && useradd --create-home riskportal
+# A new volume takes its owner from the folder that it is mounted on.
+RUN install -d -o riskportal -g riskportal -m 700 /var/lib/riskportal/archive
 
 USER riskportal
 WORKDIR /home/riskportal

@@ -9,6 +9,8 @@ x-service: &service
     SECRET_KEY: ${SECRET_KEY:?}
     EMAIL_URL: ${EMAIL_URL:-smtp://mailpit:1025}
     PORTAL_URL: ${PORTAL_URL:-http://127.0.0.1:8000}
+    ARCHIVE_FOLDER: /var/lib/riskportal/archive
+  volumes: ["archive:/var/lib/riskportal/archive"]
   depends_on:
     migrate: { condition: service_completed_successfully }
     redis: { condition: service_healthy }
@@ -92,3 +94,4 @@ services:
 
 volumes:
   postgres:
+  archive:

@@ -19,6 +19,12 @@ def test_every_lasting_service_has_a_health_check():
     assert [name for name, service in SERVICES.items() if "healthcheck" not in service] == ["migrate"]
 
 
+def test_archived_days_are_on_one_volume_that_the_images_user_owns():
+    [folder] = {SERVICES[name]["environment"]["ARCHIVE_FOLDER"] for name in LASTING}
+    assert all(f"archive:{folder}" in SERVICES[name]["volumes"] for name in LASTING)
+    assert f"-o riskportal -g riskportal -m 700 {folder}\n" in (ROOT / "Dockerfile").read_text()
+
+
 def test_its_processes_do_the_main_job(venue, north, smtp, tmp_path):
     address = f"127.0.0.1:{free_port()}"
     given = os.environ | {"PORTAL_URL": f"http://{address}"}
