@@ -11,6 +11,7 @@ from psycopg.conninfo import make_conninfo
 
 from clearing.errors import Conflict, Invalid
 from portal.local.postgres import program
+from risk import commands
 from risk.services.durable import new_file
 
 _MAGIC = b"PGDMP"
@@ -41,6 +42,7 @@ def restore(path: Path) -> None:
         raise Conflict("The database is in use. Restore into a new --data folder, or an empty database.")
     _run("pg_restore", "--single-transaction", "--no-owner", "--no-privileges", _target(), path.resolve())
     call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+    commands.begin_epoch()
     with connection.cursor() as cursor:
         cursor.execute("ANALYZE")
 

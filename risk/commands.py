@@ -1,6 +1,7 @@
 """The ordered feed of commands to the engine."""
 
 import json
+import secrets
 import time
 from collections.abc import Mapping
 
@@ -42,9 +43,9 @@ def counters() -> CommandFeed:
     return CommandFeed.objects.first() or CommandFeed()
 
 
-def after(seq: int, wait_seconds: float = 0) -> list[Command]:
+def after(seq: int, wait_seconds: float = 0, epoch: str = "") -> list[Command]:
     """The next commands, waiting for one if there is none yet. Postgres does the waking, not Redis."""
-    _require_issued(seq, "after")
+    _require_issued(seq, "after", epoch)
     waiting = Command.objects.filter(seq__gt=seq).order_by("seq")
     if (found := list(waiting[:PAGE_SIZE])) or not wait_seconds:
         return found
@@ -70,9 +71,15 @@ def confirm(seq: int) -> int:
     return counters().confirmed_seq
 
 
-def _require_issued(seq: int, field: str) -> None:
+def begin_epoch() -> None:
+    CommandFeed.objects.update_or_create(pk=1, defaults={"epoch": secrets.token_hex(8)})
+
+
+def _require_issued(seq: int, field: str, epoch: str = "") -> None:
+    feed = counters()
+    if epoch not in ("", feed.epoch):
+        raise Invalid("The portal was restored. Load a new snapshot.", field="epoch", code="restored")
     # An engine that is ahead of the feed follows another database, and would wait here for ever.
-    if seq > (last_seq := counters().last_seq):
-        raise Invalid(
-            f"The feed is at {last_seq}, not {seq}. Load a new snapshot.", field=field, code="ahead"
-        )
+    if seq > feed.last_seq:
+        message = f"The feed is at {feed.last_seq}, not {seq}. Load a new snapshot."
+        raise Invalid(message, field=field, code="ahead")

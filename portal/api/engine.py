@@ -52,6 +52,9 @@ class StatusSerializer(serializers.Serializer[Any]):
 
 class CommandQuery(serializers.Serializer[Any]):
     after = serializers.IntegerField(min_value=0, default=0)
+    epoch = serializers.CharField(
+        default="", allow_blank=True, help_text="The snapshot's. If the portal was restored since: 400."
+    )
     wait = serializers.DecimalField(
         None,
         None,
@@ -77,6 +80,7 @@ class CommandSerializer(serializers.Serializer[Any]):
 
 class SnapshotSerializer(serializers.Serializer[Any]):
     seq = serializers.IntegerField(help_text="Follow the commands after this one.")
+    epoch = serializers.CharField(help_text="Pass it when asking for commands.")
     day = serializers.DateField()
     defaults = serializers.DictField()
     engaged = serializers.ListField(child=serializers.DictField(), help_text="Triggers not yet reset.")
@@ -142,7 +146,7 @@ class Commands(EngineView):
     @lists(CommandSerializer, "The next commands, in order (long poll)", CommandQuery)
     def get(self, request: Request) -> Response:
         query = self.query(CommandQuery)
-        found = commands.after(query["after"], float(min(query["wait"], MAX_WAIT_SECONDS)))
+        found = commands.after(query["after"], float(min(query["wait"], MAX_WAIT_SECONDS)), query["epoch"])
         following = None
         if len(found) == commands.PAGE_SIZE:
             following = replace_query_param(request.build_absolute_uri(), "after", found[-1].seq)

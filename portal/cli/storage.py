@@ -78,7 +78,7 @@ def restore(file: Path, data: Path | None) -> None:
 
         backups.restore(file)
         missing = archives.missing_files()
-    click.echo("It is restored. Have the engine send the events since the backup again, and load a snapshot.")
+    click.echo("It is restored. Send the events since the backup again.")
     if missing:
         folder = settings.ARCHIVE_FOLDER or "ARCHIVE_FOLDER"
         click.echo("\n  ".join([f"Copy these files of archived days to {folder}:", *missing]))

@@ -159,7 +159,9 @@ class Replay:
             )
         if waiting := sum(not trade.sign for books in ledgers for trade in books.trades.values()):
             notes.append(f"Busts and corrections whose fill never came: {waiting:,}.")
-        return Report(self.events, self._repeats, days, self._alerts, notes)
+        # An archive's file has one firm after another.
+        alerts = sorted(self._alerts, key=lambda alert: alert.at)
+        return Report(self.events, self._repeats, days, alerts, notes)
 
     def _record(self, books: _Books, crossing: Crossing, event: Event) -> None:
         if level := crossing.levels.get(EVERYONE):

@@ -44,8 +44,10 @@ class PortalApi:
     def snapshot(self) -> Any:
         return self._call("GET", "engine/snapshot/")
 
-    def commands(self, after: int, wait_seconds: float = 0) -> Any:
-        return self._call("GET", f"engine/commands/?after={after}&wait={wait_seconds}")["results"]
+    def commands(self, after: int, wait_seconds: float = 0, epoch: str = "") -> Any:
+        return self._call("GET", f"engine/commands/?after={after}&wait={wait_seconds}&epoch={epoch}")[
+            "results"
+        ]
 
     def confirm(self, seq: int) -> None:
         self._call("POST", "engine/acks/", msgspec.json.encode({"seq": seq}))

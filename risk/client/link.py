@@ -53,6 +53,7 @@ class Link:
             raise
         self.gate = Gate(self.snapshot, self._report, always_open=self._always_open)
         self._done = self._fetched = self.snapshot["seq"]
+        self._epoch = self.snapshot["epoch"]
         self._sender.start()
         threading.Thread(target=self._keep, args=[self._fetch], daemon=True).start()
         self._work.set()
@@ -129,12 +130,13 @@ class Link:
 
     def _fetch(self) -> None:
         try:
-            commands = self._portal.commands(self._fetched, _POLL_SECONDS)
+            commands = self._portal.commands(self._fetched, _POLL_SECONDS, self._epoch)
         except PortalError as error:
             if error.status != 400:
                 raise
-            # The feed is behind us, so the portal was restored from a backup. Its settings are the truth.
+            # The portal was restored from a backup. Its settings are the truth.
             commands = [{**self._portal.snapshot(), "type": "snapshot"}]
+            self._epoch = commands[0]["epoch"]
         for command in commands:
             self._commands.put(command)
             self._fetched = command["seq"]

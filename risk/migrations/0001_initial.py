@@ -29,6 +29,7 @@ class Migration(migrations.Migration):
                 ),
                 ("last_seq", models.BigIntegerField(default=0)),
                 ("confirmed_seq", models.BigIntegerField(default=0)),
+                ("epoch", models.TextField(db_default="first", default="first")),
             ],
         ),
         migrations.CreateModel(

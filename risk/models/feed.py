@@ -106,6 +106,8 @@ class CommandFeed(models.Model):
 
     last_seq = models.BigIntegerField(default=0)
     confirmed_seq = models.BigIntegerField(default=0)
+    # A restore changes it, since numbers that were issued after the backup will be issued again.
+    epoch = models.TextField(default="first", db_default="first")
 
 
 class Command(models.Model):

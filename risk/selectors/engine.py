@@ -88,8 +88,10 @@ def snapshot() -> Row:
             cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
         day = clock.today()
         orders = RestingOrder.objects.filter(firm__in=Firm.objects.all(), day=day, resting_qty__gt=0)
+        counters = commands.counters()
         return {
-            "seq": commands.counters().last_seq,
+            "seq": counters.last_seq,
+            "epoch": counters.epoch,
             **state_of(Firm.objects.all()),
             "symbols": symbol_rows(),
             "open_orders": [_order_row(order) for order in orders.order_by("session", "order_id")],

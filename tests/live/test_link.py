@@ -1,7 +1,11 @@
 """The engine's client, against real processes."""
 
-import pytest
+from itertools import count
 
+import pytest
+from django.db import transaction
+
+from risk import commands
 from risk.client.api import PortalError
 from risk.client.link import Link
 from risk.client.spool import Spool, SpoolInUse
@@ -60,6 +64,20 @@ def test_it_takes_the_settings_of_a_portal_that_was_restored(start, north, monke
         CommandFeed.objects.update(last_seq=1, confirmed_seq=1)
         x.until(lambda: x.link._done == 1)
         assert x.buy("a", 1, "1") == ["order a"]
+
+
+def test_it_misses_no_block_when_a_restored_feed_has_come_as_far_as_it_had(start, north, monkeypatch):
+    monkeypatch.setattr("risk.client.link._POLL_SECONDS", 0.05)
+    north.limit("mpid:NRTA", "gross_open", "100")
+    with start() as x:
+        with transaction.atomic():
+            Command.objects.filter(seq=(seq := commands.counters().last_seq)).delete()
+            CommandFeed.objects.update(last_seq=seq - 1, confirmed_seq=0)
+            commands.begin_epoch()
+            north.ok("POST", "kill-switches/", {"scope": "mpid:NRTA", "action": "block"})
+            assert commands.counters().last_seq == seq
+        names = (f"o{number}" for number in count())
+        x.until(lambda: x.buy(next(names), 1, "0.0001")[-1].endswith("blocked"))
 
 
 def test_reference_data_reaches_the_gate_in_the_snapshot_and_while_it_runs(start, north):

@@ -35,7 +35,10 @@ _ROUTES = [
 def answers(tokens):
     asked = [(who, route) for who in ("NORTH", "ALDER") for route in _ROUTES]
     asked += [("engine", f"engine/{name}/") for name in ("status", "commands", "snapshot")]
-    return [[who, route, Api(tokens[who]).ok("GET", route)] for who, route in asked]
+    found = [[who, route, Api(tokens[who]).ok("GET", route)] for who, route in asked]
+    # The one thing that a restore changes.
+    del found[-1][-1]["epoch"]
+    return found
 
 
 def cut_to(answer, earlier):

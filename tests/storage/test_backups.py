@@ -7,7 +7,7 @@ from clearing import chain
 from clearing.errors import Conflict, Invalid
 from portal import backups
 from risk import clock as calendar
-from risk.client.api import PortalApi
+from risk.client.api import PortalApi, PortalError
 from risk.pipeline.worker import Worker
 from tests.storage.conftest import command
 from tests.support.flow import fill, line
@@ -52,6 +52,8 @@ def test_a_restored_service_verifies_and_carries_on(venue, north, west, engine, 
 
         portal = PortalApi(service.url, venue.tokens["engine"])
         seq = engine.ok("GET", "engine/status/")["last_seq"]
+        with pytest.raises(PortalError, match="was restored"):
+            portal.commands(seq, epoch=engine.ok("GET", "engine/snapshot/")["epoch"])
         portal.send([line(event) for event in (old, applied, lost)])
         eventually(lambda: smtp.to("risk@north.example") and smtp.to("risk@west.example"))
         assert [one["type"] for one in portal.commands(seq)] == ["block", "cancel_open"]
