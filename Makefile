@@ -13,7 +13,7 @@ demo: .venv/for-running
 test: .venv/for-developing
 	@tests/install-browser $(BIN)
 	@$(BIN)/python -m compileall -q clearing risk portal
-	$(BIN)/pytest --numprocesses=2 --dist=loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses=3 --dist=loadgroup --no-loadscope-reorder $(ARGS)
 
 # mypy and makemigrations load the settings, but talk to no server.
 lint: export DATABASE_URL = postgres:///none?host=/nowhere

@@ -7,13 +7,26 @@ from hypothesis import settings
 
 from risk.core.days import NEW_YORK
 from tests.support.exchange import Exchange
-from tests.support.processes import started
 from tests.support.receiver import receiving
 from tests.support.servers import SMTP
 from tests.support.venue import Api, Engine, Venue
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+SHARING_A_SERVICE = ("browser", "live")
+SLOWEST_FIRST = ("browser", "faults", "live", "commands", "permissions", "storage")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """So that each service starts once, and the processes that run the tests end together."""
+    for item in items:
+        package = item.path.parent.name
+        group = package if package in SHARING_A_SERVICE else f"{package}.{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group(group))
+    ranks = {package: place - len(SLOWEST_FIRST) for place, package in enumerate(SLOWEST_FIRST)}
+    items.sort(key=lambda item: ranks.get(item.path.parent.name, 0))
 
 
 @pytest.fixture(scope="session")
@@ -52,13 +65,6 @@ def clock():
     """This process's clock, running from 10:00 in New York on Monday 2 March 2026."""
     with time_machine.travel(datetime(2026, 3, 2, 15, tzinfo=UTC)) as traveller:
         yield traveller
-
-
-@pytest.fixture(scope="module")
-def service(_venue, tmp_path_factory):
-    """`riskportal serve` on the tests' database: gunicorn, Celery workers and the scheduler."""
-    with started("serve", tmp_path_factory.mktemp("service")) as process:
-        yield process
 
 
 @pytest.fixture(autouse=True)

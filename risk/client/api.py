@@ -45,9 +45,8 @@ class PortalApi:
         return self._call("GET", "engine/snapshot/")
 
     def commands(self, after: int, wait_seconds: float = 0, epoch: str = "") -> Any:
-        return self._call("GET", f"engine/commands/?after={after}&wait={wait_seconds}&epoch={epoch}")[
-            "results"
-        ]
+        query = f"after={after}&wait={wait_seconds}&epoch={epoch}"
+        return self._call("GET", f"engine/commands/?{query}")["results"]
 
     def confirm(self, seq: int) -> None:
         self._call("POST", "engine/acks/", msgspec.json.encode({"seq": seq}))

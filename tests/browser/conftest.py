@@ -5,6 +5,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.accounts import PASSWORD, give_password
+from tests.support.processes import started
 
 expect.set_options(timeout=30_000)
 
@@ -22,6 +23,13 @@ def chromium():
     ]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=offline)
+
+
+@pytest.fixture(scope="package")
+def service(_venue, tmp_path_factory):
+    """`riskportal serve` on the tests' database: gunicorn, Celery workers and the scheduler."""
+    with started("serve", tmp_path_factory.mktemp("service")) as process:
+        yield process
 
 
 @pytest.fixture
