@@ -122,12 +122,13 @@ def test_no_route_or_method_is_missing_from_the_matrix(venue, ids):
     assert sorted(set(_routes(get_resolver())) - set(covered)) == []
 
     callers = [Api(venue.tokens["NORTH"]).client, Api(venue.tokens["engine"]).client]
+    operators = [signed_in("ops@exchange.example")]
     answered = [
         f"{method} {route}"
         for route, (path, methods) in covered.items()
         if not route.startswith("accounts/")
         for method in set(METHODS) - methods
-        for clients in [callers if route.startswith("api/") else [signed_in("ops@exchange.example")]]
+        for clients in [callers if route.startswith("api/") else operators]
         if 405 not in [undone(client.generic, method, path).status_code for client in clients]
     ]
     assert answered == []
