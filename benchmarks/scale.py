@@ -38,6 +38,9 @@ def run(rounds: int) -> None:
                 sent += len(lines)
         [(size,)] = full.database.execute("SELECT pg_database_size(current_database())")
         print(f"  {sent:,} events take {size / 1e9:.2f} GB")
+        # Now, since measuring a rate resets the sample firms' sums.
+        begun = time.perf_counter()
+        print(f"  {full.run('verify')} It took {time.perf_counter() - begun:.0f} s.")
 
         def afresh() -> float:
             tables = ", ".join(f"risk_{name}" for name in _FLOW_TABLES.split())
@@ -50,8 +53,6 @@ def run(rounds: int) -> None:
         time_routes(full, empty, rounds)
         for role, megabytes in sorted(_peak_memory(full).items()):
             print(f"  {role:<46}{megabytes:>10,.0f} MB at most, for one process")
-        begun = time.perf_counter()
-        print(f"  {full.run('verify')} It took {time.perf_counter() - begun:.0f} s.")
 
 
 def time_routes(full: Venue, empty: Venue, rounds: int) -> None:

@@ -51,4 +51,4 @@ def _drop_a_broken_connection(**_: object) -> None:
 
 @worker_process_init.connect
 def _relax_the_collector(**_: object) -> None:
-    collector.relax()
+    collector.relax(50_000)

@@ -3,7 +3,7 @@
 import gc
 
 
-def relax() -> None:
-    """Call it once everything is imported. By default a batch would walk all of Django again and again."""
+def relax(objects: int) -> None:
+    """It runs once that many are new. Call this after the imports, so that it never walks Django."""
     gc.freeze()
-    gc.set_threshold(50_000)
+    gc.set_threshold(objects)

@@ -1,8 +1,10 @@
 import os
 import re
 from collections.abc import Iterable
+from importlib import import_module
 from wsgiref.types import StartResponse, WSGIEnvironment
 
+from django.conf import settings
 from django.core.wsgi import get_wsgi_application
 
 from portal import collector
@@ -10,7 +12,9 @@ from portal import collector
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
 
 _django = get_wsgi_application()
-collector.relax()
+import_module(settings.ROOT_URLCONF)
+# Fewer than a worker's: pages leave cycles behind, and a request waits while they are collected.
+collector.relax(10_000)
 
 
 def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:

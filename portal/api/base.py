@@ -20,6 +20,7 @@ from clearing.errors import Invalid
 from clearing.models import Party
 from portal.api import repeats
 from portal.api.fields import DayField, ReasonSerializer
+from portal.api.listing import represent
 from portal.api.schema import page_of
 from risk import clock
 
@@ -133,7 +134,7 @@ class ApiView(APIView):
             following = replace_query_param(
                 self.request.build_absolute_uri(), "cursor", getattr(shown[-1], column)
             )
-        return Response({"results": shape(prepare(shown), many=True).data, "next": following})
+        return Response({"results": represent(shape, prepare(shown)), "next": following})
 
 
 def _validated(shape: Shape, data: object) -> dict[str, Any]:

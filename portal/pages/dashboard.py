@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
@@ -16,7 +16,6 @@ from portal.pages.rows import Row, limit_rows, with_estimates
 from portal.pages.shell import page
 from risk import clock
 from risk.core.exposure import Exposure
-from risk.models import LimitSetting
 from risk.selectors import flow
 from risk.selectors.blocks import blocks
 from risk.selectors.controls import engagements
@@ -25,7 +24,8 @@ from risk.selectors.standings import Standing, standings
 from risk.selectors.visibility import flow_scopes
 
 _BANNERS = 5
-_FIRMS_A_PAGE = 25
+_ROWS_A_PAGE = 50
+_FIRMS_A_PAGE = 15
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,11 +42,9 @@ def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
     if search:
         scopes = scopes.filter(Q(key__icontains=search) | Q(firm__name__icontains=search))
     ranking = rank(actor, scopes)
-    shown = paging.numbered(request, ranking.limits)
+    shown = paging.numbered(request, ranking.limits, _ROWS_A_PAGE)
     banners = ranking.limits[: min(ranking.blocked, _BANNERS)]
-    unlimited = scopes.exclude(Exists(LimitSetting.objects.in_force().filter(scope=OuterRef("pk"))))
-    unlimited_ids = list(unlimited.order_by("firm__code", "key").values_list("pk", flat=True))
-    wanted = {pk for pk, _ in (*shown, *banners)}.union(unlimited_ids[: paging.PAGE_SIZE])
+    wanted = {pk for pk, _ in (*shown, *banners)}.union(ranking.unlimited[:_ROWS_A_PAGE])
     in_force = blocks(actor)
     found = standings(actor, Q(pk__in=wanted), in_force)
     rows = limit_rows(actor, found)
@@ -65,7 +63,7 @@ def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
         "paused": engagements(actor).filter(control="rate").order_by("pk"),
         "rows": shown,
         "unlimited": [standing for standing in found if not standing.uses],
-        "unlimited_count": len(unlimited_ids),
+        "unlimited_count": len(ranking.unlimited),
         "incomplete": list(incomplete.filter(pk__in=scopes).order_by("firm__code", "key")[:9]),
     }
     return render(request, "dashboard.html", context)

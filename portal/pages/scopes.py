@@ -18,7 +18,7 @@ from portal.pages.shell import chosen_day, page
 from risk import clock
 from risk.core.exposure import Metric
 from risk.selectors import flow, journal, limits
-from risk.selectors.blocks import blocks_over
+from risk.selectors.blocks import blocks, blocks_over
 from risk.selectors.controls import engagements
 from risk.selectors.history import audit_entries
 from risk.selectors.standings import Standing, standings
@@ -30,7 +30,8 @@ _LATEST = 10
 @page()
 def scope(request: HttpRequest, actor: Actor, key: str) -> HttpResponse:
     found, day = find_scope(actor, key), chosen_day(request)
-    [standing] = standings(actor, Q(pk=found.pk))
+    in_force = blocks(actor)
+    [standing] = standings(actor, Q(pk=found.pk), in_force)
     metric = _chosen_metric(request, standing)
     rows = all_metrics(actor, standing)
     own = actor.firm == found.firm
@@ -39,7 +40,7 @@ def scope(request: HttpRequest, actor: Actor, key: str) -> HttpResponse:
         "standing": standing,
         "rows": rows,
         "blocked": [row for row in rows if row.block],
-        "blocked_from_above": blocks_over(actor, found),
+        "blocked_from_above": blocks_over(found, in_force),
         "stopped": [row for row in standing.blocks if row.block and not row.breach],
         "paused": engagements(actor).filter(control="rate", scope=found),
         "may_kill": not actor.read_only and actor.firm in (None, found.firm, standing.controlled_by),

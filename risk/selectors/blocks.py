@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from django.db.models import Prefetch, Q, QuerySet
+from django.db.models import Prefetch, Q, QuerySet, prefetch_related_objects
 
 from clearing.access import Sight, visible_scopes
 from clearing.actors import Actor
@@ -42,9 +42,6 @@ def blocks(actor: Actor) -> list[BlockRow]:
         active()
         .filter(scope__in=visible_scopes(actor, Sight.SETTINGS))
         .select_related("scope__firm", "holder")
-        .prefetch_related(
-            Prefetch("scope__mpids", Mpid.objects.select_related("scope__firm").order_by("code"))
-        )
         .order_by("pk")
     )
     return list(_rows(actor, without_predecessors_words(actor, found))) if found else []
@@ -73,12 +70,12 @@ def may_lift(actor: Actor, block: Block) -> bool:
     return block.kind != BlockKind.BREACH and not actor.read_only and actor.firm in (block.holder, None)
 
 
-def blocks_over(actor: Actor, scope: Scope) -> list[BlockRow]:
-    """The blocks of other scopes that stop some or all of this one's orders."""
+def blocks_over(scope: Scope, in_force: list[BlockRow]) -> list[BlockRow]:
+    """Those of other scopes that stop some or all of this one's orders."""
     overlapping = set(Scope.objects.filter(mpids__in=scope.mpids.all()).values_list("pk", flat=True))
     return [
         row
-        for row in blocks(actor)
+        for row in in_force
         if row.scope.pk in overlapping
         and (source := row.via or row.scope) != scope
         and source.kind != scope.kind
@@ -93,6 +90,9 @@ def _rows(actor: Actor, found: list[Block]) -> Iterator[BlockRow]:
         )
         for day in {block.day for block in found}
     }
+    hidden = [block for block in found if block.scope_id not in seen[block.day]]
+    mpids = Mpid.objects.select_related("scope__firm").order_by("code")
+    prefetch_related_objects(hidden, Prefetch("scope__mpids", mpids))
     told = set()
     for block in found:
         confirmed = block.command_seq <= confirmed_seq

@@ -1,4 +1,4 @@
-"""Limits by urgency. Postgres sorts and counts them, so that a page of thousands loads only what it shows."""
+"""Limits by urgency, from bare numbers, so that a page of thousands loads only what it shows."""
 
 from dataclasses import dataclass
 
@@ -35,6 +35,8 @@ class Ranking:
     """Scope ids and metrics: the blocked ones, and then the most used."""
     blocked: int
     close: int
+    unlimited: list[int]
+    """The ids of the scopes that have none."""
 
 
 def rank(actor: Actor, scopes: QuerySet[Scope]) -> Ranking:
@@ -43,7 +45,9 @@ def rank(actor: Actor, scopes: QuerySet[Scope]) -> Ranking:
     seen = Q(scope__in=flow_scopes(actor, today))
     breach = active().filter(kind=BlockKind.BREACH, scope=OuterRef("scope"), metric=OuterRef("metric"))
     value = Case(*(When(metric=name, then=sum_) for name, sum_ in _VALUES.items()), output_field=micros)
-    rows = list(
+    by_name = scopes.order_by("firm__code", "key").values_list("pk", flat=True)
+    places = {pk: place for place, pk in enumerate(by_name)}
+    found = (
         LimitSetting.objects.in_force()
         .filter(scope__in=scopes)
         .annotate(today=FilteredRelation("scope__exposures", condition=Q(scope__exposures__day=today)))
@@ -58,11 +62,15 @@ def rank(actor: Actor, scopes: QuerySet[Scope]) -> Ranking:
                 output_field=micros,
             ),
         )
-        .order_by("-blocked", "-used", "scope__firm__code", "scope__key", "metric")
         .values_list("scope", "metric", "blocked", "used")
     )
+    # A scope that was registered between the two queries waits for the next look.
+    rows = [row for row in found if row[0] in places]
+    rows.sort(key=lambda row: (not row[2], -row[3], places[row[0]], row[1]))
+    limited = {row[0] for row in rows}
     return Ranking(
         [row[:2] for row in rows],
         sum(blocked for _, _, blocked, _ in rows),
         sum(used >= _CLOSE and not blocked for _, _, blocked, used in rows),
+        [pk for pk in places if pk not in limited],
     )

@@ -11,7 +11,6 @@ from django.test.utils import CaptureQueriesContext
 from clearing import tokens
 from clearing.access import Sight, visible_scopes
 from clearing.models import Firm, Party
-from portal.pages import paging
 from portal.pages.rows import limit_rows
 from risk.core.exposure import Metric
 from risk.selectors.ranking import rank
@@ -96,7 +95,7 @@ def test_every_page_of_the_dashboard_leads_with_blocks_and_no_limit_is_lost(nort
     changes = [{"scope": scope, "metric": metric, "value": "1"} for scope in scopes for metric in Metric]
     north.ok("POST", "limits/", {"changes": changes})
     engine.send(fill(5))
-    monkeypatch.setattr(paging.numbered, "__defaults__", (7,))
+    monkeypatch.setattr("portal.pages.dashboard._ROWS_A_PAGE", 7)
     browser = signed_in("risk@north.example")
     pages = [browser.get(f"/?page={number}").text for number in (1, 2, 3)]
     assert len(set(re.findall(r'id="limit-([^"]+)', "".join(pages)))) == 18
