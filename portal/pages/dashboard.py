@@ -10,7 +10,7 @@ from django.shortcuts import render
 from clearing.access import Sight, visible_scopes
 from clearing.actors import Actor
 from clearing.errors import Forbidden
-from clearing.models import Firm, Mpid
+from clearing.models import Firm, Mpid, Scope
 from portal.pages import paging
 from portal.pages.rows import Row, limit_rows, with_estimates
 from portal.pages.shell import page
@@ -41,30 +41,29 @@ def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
     scopes = visible_scopes(actor, Sight.SETTINGS)
     if search:
         scopes = scopes.filter(Q(key__icontains=search) | Q(firm__name__icontains=search))
-    ranking = rank(actor, scopes)
+    in_force = blocks(actor)
+    ranking = rank(actor, scopes, in_force)
     shown = paging.numbered(request, ranking.limits, _ROWS_A_PAGE)
     banners = ranking.limits[: min(ranking.blocked, _BANNERS)]
     wanted = {pk for pk, _ in (*shown, *banners)}.union(ranking.unlimited[:_ROWS_A_PAGE])
-    in_force = blocks(actor)
     found = standings(actor, Q(pk__in=wanted), in_force)
     rows = limit_rows(actor, found)
     on_page = set(shown)
     shown.object_list = with_estimates([row for row in rows if row.key in on_page])
-    others = [row for row in in_force if not row.breach]
-    matching = set(scopes.filter(pk__in=[row.scope.pk for row in others]).values_list("pk", flat=True))
-    incomplete = flow_scopes(actor, clock.today()).filter(pk__in=flow.incomplete_scope_ids(clock.today()))
+    matching = {pk for pk, _ in ranking.limits}.union(ranking.unlimited)
+    others = [row for row in in_force if not row.breach and row.scope.pk in matching]
     context = {
         "search": search,
         "ranking": ranking,
         "blocked": [row for row in rows if row.block and row.key in banners],
         "more_blocked": ranking.blocked - len(banners),
-        "blocked_from_above": [row for row in others if row.via and row.scope.pk in matching],
-        "stopped": [row for row in others if row.block and row.scope.pk in matching],
+        "blocked_from_above": [row for row in others if row.via],
+        "stopped": [row for row in others if row.block],
         "paused": engagements(actor).filter(control="rate").order_by("pk"),
         "rows": shown,
         "unlimited": [standing for standing in found if not standing.uses],
         "unlimited_count": len(ranking.unlimited),
-        "incomplete": list(incomplete.filter(pk__in=scopes).order_by("firm__code", "key")[:9]),
+        "incomplete": _incomplete(actor, matching),
     }
     return render(request, "dashboard.html", context)
 
@@ -86,6 +85,12 @@ def correspondents(request: HttpRequest, actor: Actor) -> HttpResponse:
     firms = sorted(by_firm.items(), key=lambda item: _urgency(item[1][0]), reverse=True)
     shown = paging.numbered(request, firms, _FIRMS_A_PAGE)
     return render(request, "correspondents.html", {"firms": shown, "total": total})
+
+
+def _incomplete(actor: Actor, among: set[int]) -> list[Scope]:
+    if not (ids := flow.incomplete_scope_ids(clock.today()) & among):
+        return []
+    return list(flow_scopes(actor, clock.today()).filter(pk__in=ids).order_by("firm__code", "key")[:9])
 
 
 def _urgency(cleared: ClearedMpid) -> tuple[object, ...]:

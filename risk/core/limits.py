@@ -69,10 +69,15 @@ def level_reached(value_micros: int, limit_micros: int, levels: Sequence[int] = 
 
 
 def utilization(value_micros: int, limit_micros: int) -> Decimal:
-    """In percent, cut to two decimals so that it never shows a level that was not reached."""
+    """In percent, with two decimals."""
+    return Decimal(f"{basis_points(value_micros, limit_micros)}e-2")
+
+
+def basis_points(value_micros: int, limit_micros: int) -> int:
+    """Of the limit. Rounded down, so that it never shows a level that was not reached."""
     if not limit_micros:
-        return Decimal("100.00" if value_micros else "0.00")
-    return Decimal(f"{abs(value_micros) * 10_000 // limit_micros}e-2")
+        return 10_000 if value_micros else 0
+    return abs(value_micros) * 10_000 // limit_micros
 
 
 def seconds_to_limit(earlier_micros: int, value_micros: int, seconds: int, limit_micros: int) -> int | None:

@@ -2,22 +2,21 @@
 
 from dataclasses import dataclass
 
-from django.db.models import Case, Exists, F, FilteredRelation, Func, OuterRef, Q, QuerySet, Value, When
-from django.db.models.functions import Abs, Coalesce
+from django.db.models import Case, F, FilteredRelation, Q, QuerySet, When
+from django.db.models.functions import Coalesce
 
 from clearing.actors import Actor
 from clearing.models import Scope
 from risk import clock
 from risk.core.exposure import Metric
-from risk.core.limits import STANDARD_LEVELS
-from risk.models import BlockKind, LimitSetting
+from risk.core.limits import STANDARD_LEVELS, basis_points
+from risk.models import LimitSetting
 from risk.models.fields import MicrosField
-from risk.selectors.blocks import active
+from risk.selectors.blocks import BlockRow
 from risk.selectors.visibility import flow_scopes
 
-_WHOLE = 10_000
-"""As `utilization` does, it counts whole hundredths of a percent."""
 _CLOSE = min(STANDARD_LEVELS) * 100
+_HIDDEN = -1
 
 _VALUES = {
     Metric.GROSS_TRADE: F("today__gross_trade"),
@@ -39,38 +38,33 @@ class Ranking:
     """The ids of the scopes that have none."""
 
 
-def rank(actor: Actor, scopes: QuerySet[Scope]) -> Ranking:
+def rank(actor: Actor, scopes: QuerySet[Scope], in_force: list[BlockRow]) -> Ranking:
     """The caller sees the settings of `scopes`. Flow that it does not see has no bearing on the order."""
+    ids = list(scopes.order_by("firm__code", "key").values_list("pk", flat=True))
+    places = {pk: place for place, pk in enumerate(ids)}
+    used = {
+        (pk, metric): _HIDDEN if value is None else basis_points(value, limit)
+        for pk, metric, value, limit in _values_and_limits(actor, scopes)
+        # One that was registered between the two queries waits for the next look.
+        if pk in places
+    }
+    blocked = {(row.scope.pk, row.breach.metric) for row in in_force if row.breach} & used.keys()
+    limited = {pk for pk, _ in used}
+    return Ranking(
+        sorted(used, key=lambda key: (key not in blocked, -used[key], places[key[0]], key[1])),
+        len(blocked),
+        sum(points >= _CLOSE and key not in blocked for key, points in used.items()),
+        [pk for pk in ids if pk not in limited],
+    )
+
+
+def _values_and_limits(actor: Actor, scopes: QuerySet[Scope]) -> list[tuple[int, str, int | None, int]]:
     today, micros = clock.today(), MicrosField()
-    seen = Q(scope__in=flow_scopes(actor, today))
-    breach = active().filter(kind=BlockKind.BREACH, scope=OuterRef("scope"), metric=OuterRef("metric"))
     value = Case(*(When(metric=name, then=sum_) for name, sum_ in _VALUES.items()), output_field=micros)
-    by_name = scopes.order_by("firm__code", "key").values_list("pk", flat=True)
-    places = {pk: place for place, pk in enumerate(by_name)}
-    found = (
+    seen = When(scope__in=flow_scopes(actor, today), then=Coalesce(value, 0, output_field=micros))
+    return list(
         LimitSetting.objects.in_force()
         .filter(scope__in=scopes)
         .annotate(today=FilteredRelation("scope__exposures", condition=Q(scope__exposures__day=today)))
-        .alias(size=Abs(Coalesce(value, 0, output_field=micros)))
-        .annotate(
-            blocked=Case(When(seen & Q(Exists(breach)), then=True), default=False),
-            used=Case(
-                When(~seen, then=-1),
-                When(size=0, then=0),
-                When(value_micros=0, then=_WHOLE),
-                default=Func(F("size") * Value(_WHOLE), "value_micros", function="div"),
-                output_field=micros,
-            ),
-        )
-        .values_list("scope", "metric", "blocked", "used")
-    )
-    # A scope that was registered between the two queries waits for the next look.
-    rows = [row for row in found if row[0] in places]
-    rows.sort(key=lambda row: (not row[2], -row[3], places[row[0]], row[1]))
-    limited = {row[0] for row in rows}
-    return Ranking(
-        [row[:2] for row in rows],
-        sum(blocked for _, _, blocked, _ in rows),
-        sum(used >= _CLOSE and not blocked for _, _, blocked, used in rows),
-        [pk for pk in places if pk not in limited],
+        .values_list("scope", "metric", Case(seen), "value_micros")
     )

@@ -11,9 +11,10 @@ from clearing.actors import Actor
 from clearing.models import Firm, Scope, ScopeKind
 from risk import clock
 from risk.core.exposure import Exposure, Metric
+from risk.models import LimitSetting
 from risk.selectors import flow
 from risk.selectors.blocks import BlockRow, blocks
-from risk.selectors.limits import LimitUse, exposures_today, limits, use_of
+from risk.selectors.limits import LimitUse, exposures_today, use_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,10 +46,12 @@ class Standing:
 
 def standings(actor: Actor, which: Q, in_force: list[BlockRow] | None = None) -> list[Standing]:
     """A fixed number of queries, however many scopes there are. `in_force` is `blocks(actor)`, if at hand."""
-    scopes = visible_scopes(actor, Sight.SETTINGS).filter(which)
-    exposures = exposures_today(actor, scopes.values_list("pk", flat=True))
+    visible = visible_scopes(actor, Sight.SETTINGS).filter(which)
+    scopes = list(visible.select_related("firm", "allocation__clearing_firm").order_by("firm__code", "key"))
+    ids = [scope.pk for scope in scopes]
+    exposures = exposures_today(actor, ids)
     uses: dict[int, dict[Metric, LimitUse]] = defaultdict(dict)
-    for setting in limits(actor).filter(scope__in=scopes):
+    for setting in LimitSetting.objects.in_force().filter(scope__in=ids):
         uses[setting.scope_id][Metric(setting.metric)] = use_of(setting, exposures.get(setting.scope_id))
     blocked: dict[int, list[BlockRow]] = defaultdict(list)
     blocked_firms = set()
@@ -67,5 +70,5 @@ def standings(actor: Actor, which: Q, in_force: list[BlockRow] | None = None) ->
             scope.firm_id in blocked_firms,
             scope.pk in incomplete and scope.pk in exposures,
         )
-        for scope in scopes.select_related("firm", "allocation__clearing_firm").order_by("firm__code", "key")
+        for scope in scopes
     ]

@@ -13,6 +13,7 @@ from clearing.access import Sight, visible_scopes
 from clearing.models import Firm, Party
 from portal.pages.rows import limit_rows
 from risk.core.exposure import Metric
+from risk.selectors.blocks import blocks
 from risk.selectors.ranking import rank
 from risk.selectors.standings import standings
 from risk.services.membership import registering
@@ -64,7 +65,7 @@ def test_query_counts_do_not_grow_with_rows(venue, engine):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_database_ranks_limits_as_the_rows_themselves_do(seed, north, engine):
+def test_the_ranking_agrees_with_the_rows_themselves(seed, north, engine):
     random = Random(seed)
     engine.send(
         fill(75, side="sell"),
@@ -84,7 +85,7 @@ def test_the_database_ranks_limits_as_the_rows_themselves_do(seed, north, engine
     north.ok("POST", "limits/", {"changes": changes})
     for actor in (staff("NORTH"), staff("ALDER"), staff("BIRCH"), OPERATOR):
         rows = limit_rows(actor, standings(actor, Q()))
-        ranking = rank(actor, visible_scopes(actor, Sight.SETTINGS))
+        ranking = rank(actor, visible_scopes(actor, Sight.SETTINGS), blocks(actor))
         assert ranking.limits == [row.key for row in rows]
         assert ranking.blocked == sum(bool(row.block) for row in rows)
         assert ranking.close == sum(row.level >= 75 and not row.block for row in rows)
