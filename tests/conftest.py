@@ -3,6 +3,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 import time_machine
+from django.db import connection
 from hypothesis import settings
 
 from risk.core.days import NEW_YORK
@@ -86,3 +87,18 @@ def receiver(venue, tmp_path, monkeypatch):
         yield server
     # No later test's real worker may find a webhook to look up.
     venue.reset()
+
+
+@pytest.fixture
+def empty_database():
+    """Call it to have this process use one."""
+
+    def switch(name):
+        connection.close()
+        connection.settings_dict["NAME"] = name
+
+    own = connection.settings_dict["NAME"]
+    connection.cursor().execute("CREATE DATABASE empty")
+    yield lambda: switch("empty")
+    switch(own)
+    connection.cursor().execute("DROP DATABASE empty")

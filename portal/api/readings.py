@@ -10,15 +10,12 @@ from clearing.access import Sight, visible_scopes
 from clearing.models import Scope
 from portal.api.base import ApiView, DayQuery, ListQuery, ScopeQuery, lists
 from portal.api.fields import BlankAsNullField, DayField, MoneyField
-from risk.core.exposure import Metric
 from risk.models import Cause
 from risk.models.limits import ACTIONS, METRICS
 from risk.selectors import flow
 from risk.selectors.blocks import blocks
 from risk.selectors.history import audit_entries, search
 from risk.selectors.limits import exposures_on
-
-_METRICS = [metric.value for metric in Metric]
 
 
 class ScopeSerializer(serializers.Serializer[Any]):
@@ -109,7 +106,7 @@ class Exposures(ApiView):
             stored = exposures_on(self.actor, day, [scope.pk for scope in scopes])
             return [
                 {"scope": scope.key, "day": day, "incomplete": scope.pk in incomplete}
-                | {name: getattr(exposure, name) for name in _METRICS}
+                | {name: getattr(exposure, name) for name, _ in METRICS}
                 for scope in scopes
                 if (exposure := stored.get(scope.pk))
             ]

@@ -103,9 +103,7 @@ def _are_new(firm_id: int, entries: Entries, faults: list[Incident]) -> Iterator
     for line, event, (day, key) in zip(entries.lines, entries.events, keyed, strict=True):
         # It may be a repeat. Raising would have the worker halve the batch down to each such event.
         if day in unreadable:
-            fault = incidents.about_line(IncidentKind.SET_ASIDE, line, unreadable[day])
-            fault.mpid, fault.session, fault.event_id, fault.day = event.mpid, event.session, event.id, day
-            faults.append(fault)
+            faults.append(incidents.about_line(IncidentKind.SET_ASIDE, line, unreadable[day]))
             yield False
             continue
         earlier = first[day].setdefault(key, event)

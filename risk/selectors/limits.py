@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
-from django.db.models import FilteredRelation, Q, QuerySet
+from django.db.models import F, FilteredRelation, Q, QuerySet
+from django.db.models.expressions import Combinable
 
 from clearing.access import Sight, visible_scopes
 from clearing.actors import Actor
@@ -71,6 +72,13 @@ def exposures_on(actor: Actor, day: date, scopes: Iterable[int]) -> dict[int, Ex
         .values_list("pk", *(f"today__{name}" for name in _STORED))
     )
     return {pk: Exposure(*(value or 0 for value in values)) for pk, *values in rows}
+
+
+def column(metric: Metric, through: str = "") -> Combinable:
+    """A metric's value in a query on stored values, or on the relation to them that `through` names."""
+    side, _, part = metric.partition("_")
+    side = f"{through}__{side}" if through else side
+    return F(f"{side}_trade") + F(f"{side}_open") if part == "total" else F(f"{side}_{part}")
 
 
 def use_of(setting: LimitSetting, exposure: Exposure | None) -> LimitUse:

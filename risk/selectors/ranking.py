@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from django.db.models import Case, F, FilteredRelation, Q, QuerySet, When
+from django.db.models import Case, FilteredRelation, Q, QuerySet, When
 from django.db.models.functions import Coalesce
 
 from clearing.actors import Actor
@@ -13,19 +13,11 @@ from risk.core.limits import STANDARD_LEVELS, basis_points
 from risk.models import LimitSetting
 from risk.models.fields import MicrosField
 from risk.selectors.blocks import BlockRow
+from risk.selectors.limits import column
 from risk.selectors.visibility import flow_scopes
 
 _CLOSE = min(STANDARD_LEVELS) * 100
 _HIDDEN = -1
-
-_VALUES = {
-    Metric.GROSS_TRADE: F("today__gross_trade"),
-    Metric.NET_TRADE: F("today__net_trade"),
-    Metric.GROSS_OPEN: F("today__gross_open"),
-    Metric.NET_OPEN: F("today__net_open"),
-    Metric.GROSS_TOTAL: F("today__gross_trade") + F("today__gross_open"),
-    Metric.NET_TOTAL: F("today__net_trade") + F("today__net_open"),
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +52,7 @@ def rank(actor: Actor, scopes: QuerySet[Scope], in_force: list[BlockRow]) -> Ran
 
 def _values_and_limits(actor: Actor, scopes: QuerySet[Scope]) -> list[tuple[int, str, int | None, int]]:
     today, micros = clock.today(), MicrosField()
-    value = Case(*(When(metric=name, then=sum_) for name, sum_ in _VALUES.items()), output_field=micros)
+    value = Case(*(When(metric=one, then=column(one, "today")) for one in Metric), output_field=micros)
     seen = When(scope__in=flow_scopes(actor, today), then=Coalesce(value, 0, output_field=micros))
     return list(
         LimitSetting.objects.in_force()

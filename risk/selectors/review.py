@@ -5,7 +5,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import Exists, F, Max, OuterRef, Q, QuerySet
+from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 from django.db.models.functions import Abs, TruncDate
 from django.utils import timezone
 
@@ -21,6 +21,7 @@ from risk.models import Alert, Command, Sample
 from risk.models.fields import MicrosField
 from risk.selectors.flow import with_responses
 from risk.selectors.history import audit_entries, search
+from risk.selectors.limits import column
 from risk.selectors.visibility import flow_scopes, inherited
 
 _CHANGES = ("limit", "dormant_limit", "control", "allocation", "policy", "kill_switch", "purge")
@@ -97,7 +98,7 @@ def report(actor: Actor, first: date, last: date) -> Report:
     start, end = day_span(first)[0], day_span(last)[1]
     scopes = visible_scopes(actor, Sight.SETTINGS)
     samples = Sample.objects.filter(scope__in=scopes, minute__gte=start, minute__lt=end)
-    sizes = {f"peak_{metric}": Max(Abs(_column(metric)), output_field=MicrosField()) for metric in Metric}
+    sizes = {f"peak_{metric}": Max(Abs(column(metric)), output_field=MicrosField()) for metric in Metric}
     by_day = (
         samples.values("scope", day=TruncDate("minute")).annotate(**sizes).values_list("scope", "day", *sizes)
     )
@@ -178,8 +179,3 @@ def _highest_limits(actor: Actor, start: datetime, end: datetime) -> dict[tuple[
         if value is not None:
             highest[key, metric] = max(highest.get((key, metric), 0), from_plain(value))
     return highest
-
-
-def _column(metric: Metric) -> Any:
-    side, _, part = metric.partition("_")
-    return F(f"{side}_trade") + F(f"{side}_open") if part == "total" else F(metric.value)

@@ -5,7 +5,6 @@ from datetime import date
 from pathlib import Path
 
 import pytest
-from django.db import connection
 from django.test import override_settings
 
 from clearing import chain
@@ -22,24 +21,13 @@ DAYS = [date(2026, 3, 2), date(2026, 3, 3)]
 
 
 @pytest.fixture(params=RELEASES)
-def facts(request, clock):
-    folder, usual = Path(__file__).with_name(request.param), connection.settings_dict["NAME"]
+def facts(request, clock, empty_database):
+    folder = Path(__file__).with_name(request.param)
     clock.move_to(CLOSING, tick=False)
-    with connection.cursor() as cursor:
-        cursor.execute("DROP DATABASE IF EXISTS released")
-        cursor.execute("CREATE DATABASE released")
-    try:
-        use("released")
-        backups.restore(folder / "database.dump")
-        with override_settings(ARCHIVE_FOLDER=folder):
-            yield json.loads((folder / "facts.json").read_text())
-    finally:
-        use(usual)
-
-
-def use(name):
-    connection.close()
-    connection.settings_dict["NAME"] = name
+    empty_database()
+    backups.restore(folder / "database.dump")
+    with override_settings(ARCHIVE_FOLDER=folder):
+        yield json.loads((folder / "facts.json").read_text())
 
 
 def test_it_gives_the_same_answers_and_goes_on(facts, smtp):

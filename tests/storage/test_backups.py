@@ -14,21 +14,6 @@ from tests.support.flow import fill, line
 from tests.support.processes import bare_environment, eventually, get, output, started
 
 
-@pytest.fixture
-def empty_database():
-    """Call it to have this process use one."""
-
-    def switch(name):
-        connection.close()
-        connection.settings_dict["NAME"] = name
-
-    own = connection.settings_dict["NAME"]
-    connection.cursor().execute("CREATE DATABASE empty")
-    yield lambda: switch("empty")
-    switch(own)
-    connection.cursor().execute("DROP DATABASE empty")
-
-
 def test_a_restored_service_verifies_and_carries_on(venue, north, west, engine, smtp, folder, tmp_path):
     north.limit("mpid:NRTA", "gross_trade", "100")
     west.limit("mpid:WSTA", "gross_trade", "100")
